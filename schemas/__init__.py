@@ -1,0 +1,26 @@
+"""Models of everything that crosses the wire, and the reading of untidy input."""
+
+from schemas.alerts import Alert, AttackWaveAlert, DailyDigestAlert, DecisionAlert
+from schemas.dead_letters import DeadLetter
+from schemas.decisions import Decision
+from schemas.errors import EventRejected, FraudstreamError
+from schemas.events import Feedback, Ignored, Order, PaymentFailed, Signup
+from schemas.reading import Event, read_event
+
+__all__ = [
+    "Alert",
+    "AttackWaveAlert",
+    "DailyDigestAlert",
+    "DeadLetter",
+    "Decision",
+    "DecisionAlert",
+    "Event",
+    "EventRejected",
+    "Feedback",
+    "FraudstreamError",
+    "Ignored",
+    "Order",
+    "PaymentFailed",
+    "Signup",
+    "read_event",
+]

@@ -1,0 +1,43 @@
+"""What `fraud.dead-letters` carries."""
+
+import base64
+import hashlib
+from typing import Literal, Self
+
+from schemas.decisions import Output
+
+MAX_KEPT_BYTES = 256 * 1024
+
+
+class Origin(Output):
+    topic: str
+    partition: int
+    offset: int
+
+
+class Cause(Output):
+    code: str
+    message: str
+
+
+class DeadLetter(Output):
+    """A record that could not be handled, with its cause."""
+
+    schema_version: Literal[1] = 1
+    origin: Origin
+    error: Cause
+    value_base64: str | None
+    """The record's first 256 KB. Null for a tombstone."""
+    sha256: str
+    """Of the whole value."""
+    truncated: bool
+
+    @classmethod
+    def of(cls, value: bytes | None, origin: Origin, code: str, message: str) -> Self:
+        return cls(
+            origin=origin,
+            error=Cause(code=code, message=message[:1024]),
+            value_base64=None if value is None else base64.b64encode(value[:MAX_KEPT_BYTES]).decode(),
+            sha256=hashlib.sha256(value or b"").hexdigest(),
+            truncated=len(value or b"") > MAX_KEPT_BYTES,
+        )

@@ -1,0 +1,175 @@
+"""What `fraud.decisions` carries."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from schemas.events import EventType, Label, ReferralKind
+from schemas.stripe import CardChecks, Radar
+
+Level = Literal["LOW", "MEDIUM", "HIGH"]
+Action = Literal["ALLOW", "CHALLENGE", "BLOCK"]
+RiskLevel = Literal["not_assessed", "normal", "elevated", "highest"]
+EnrichmentStatus = Literal["COMPLETE", "PENDING", "DISABLED"]
+
+
+class Output(BaseModel):
+    """Later releases may add fields, so readers ignore those they do not know."""
+
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+
+def _only_when_present() -> Any:
+    return Field(default=None, exclude_if=lambda value: value is None)
+
+
+class RiskSummary(Output):
+    score: int = Field(ge=0, le=100)
+    level: Level
+    action: Action
+
+
+class Reason(Output):
+    code: str
+    points: int
+    """The rule's own points, before its group's cap and the total's."""
+    message: str
+    meta: dict[str, Any] = Field(default_factory=dict)
+
+
+class Signals(Output):
+    """What was found out about the event. Null always means unknown."""
+
+    is_disposable: bool | None = None
+    is_alias: bool | None = None
+    is_mail_provider: bool | None = None
+    is_privacy_relay: bool | None = None
+    mx_found: bool | None = None
+    entropy_score: float | None = None
+    is_machine_made: bool | None = None
+    velocity_breach: bool | None = None
+    is_vpn: bool | None = None
+    is_proxy: bool | None = None
+    is_tor: bool | None = None
+    is_datacenter: bool | None = None
+    ip_provider: str | None = None
+    """Who runs the address, where it is a cloud's, a VPN's or a relay's."""
+    ip_country: str | None = None
+    ip_country_code: str | None = None
+    domain_age_days: int | None = None
+    is_new_domain: bool | None = None
+    pattern_detected: Literal["SEQUENTIAL", "NUMBER_SUFFIX", "SIMILAR_TO_RECENT"] | None = None
+    is_sequential: bool | None = None
+    has_number_suffix: bool | None = None
+    is_similar_to_recent: bool | None = None
+    smtp_deliverable: bool | None = None
+    smtp_valid: bool | None = None
+    catch_all_domain: bool | None = None
+
+
+class Enrichment(Output):
+    status: EnrichmentStatus
+    """`PENDING`: a revision will follow. `DISABLED`: look-ups are off, or late ones are not followed up."""
+    job_id: str | None = None
+
+
+class Assessment(Output):
+    risk_level: RiskLevel
+    source: Literal["internal", "stripe_radar"]
+    should_block: bool
+    should_review: bool
+    stripe_risk_score: int | None = None
+
+
+class Payment(Output):
+    attempt_id: str
+    """Shared by the Stripe events of one attempt."""
+    charge_id: str | None = None
+    payment_intent: str | None = None
+    livemode: bool = True
+    account: str | None = None
+    """The Stripe Connect account."""
+    stripe_type: str | None = None
+    failed: bool = False
+    failure_code: str | None = None
+    card_fingerprint: str | None = None
+    card_country: str | None = None
+    radar: Radar | None = None
+    checks: CardChecks | None = None
+    repeats: str | None = None
+    """The id of the charge's event, when this is an intent that repeats its verdict."""
+
+
+class ReferralVerdict(Output):
+    referrer_id: str
+    kind: ReferralKind
+    credit: int | float | None = None
+    is_suspicious: bool
+    status: Literal["credited", "pending", "rejected"]
+
+
+class TriRisk(Output):
+    avg_score: int
+    category: Level
+    email: int | None = None
+    ip: int | None = None
+    phone: int | None = None
+    details: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """What else IPQualityScore said, under `email`, `ip` and `phone`."""
+
+
+class Review(Output):
+    label: Label
+    reviewer: str | None = None
+    note: str | None = None
+    at: datetime
+
+
+class Decision(Output):
+    """One revision of the verdict on one event. Drop repeats by `decision_id`; the highest `revision` stands."""
+
+    schema_version: Literal[1] = 1
+    decision_id: str
+    revision: int = Field(ge=1)
+    event_id: str
+    event_type: EventType
+    occurred_at: datetime
+    decided_at: datetime
+    user_id: str | None = None
+    order_id: str | None = None
+    email: str | None = None
+    normalized_email: str | None = None
+    ip_address: str | None = None
+    device_fingerprint: str | None = None
+    user_agent: str | None = None
+    metadata: dict[str, Any] | None = None
+    risk_summary: RiskSummary
+    reasons: list[Reason]
+    signals: Signals
+    velocity: dict[str, int | float | None]
+    """Each table that applies to the event. Null where the event lacks the table's key."""
+    enrichment: Enrichment
+    shadow: list[Reason]
+    """Rules in shadow mode that fired. They add nothing to the score."""
+    warnings: list[str]
+    policy_version: str
+    capped: dict[str, int] | None = _only_when_present()
+    """Groups whose rules together earned more than their cap, with that cap."""
+    amount: int | None = _only_when_present()
+    currency: str | None = _only_when_present()
+    billing_country: str | None = _only_when_present()
+    assessment: Assessment | None = _only_when_present()
+    payment: Payment | None = _only_when_present()
+    referral: ReferralVerdict | None = _only_when_present()
+    tri_risk: TriRisk | None = _only_when_present()
+    review: Review | None = _only_when_present()
+
+
+class EnrichmentJob(Output):
+    """What `fraud.enrichment` carries: a decision that waits for slow look-ups."""
+
+    schema_version: Literal[1] = 1
+    job_id: str
+    event_id: str
+    event_type: EventType

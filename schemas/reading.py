@@ -1,0 +1,135 @@
+"""From a record's bytes to an event with an id and a time."""
+
+import codecs
+import hashlib
+import json
+import uuid
+from collections.abc import Mapping
+from datetime import UTC, datetime, timedelta
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+from pydantic_core import from_json
+
+from schemas.errors import EventRejected
+from schemas.events import BaseEvent, Feedback, Ignored, Order, PaymentFailed, Signup
+from schemas.stripe import StripeFraudReport, StripePayment, read_stripe, stripe_envelope
+
+MAX_RECORD_BYTES = 1_000_000
+MAX_DEPTH = 32
+MAX_CLOCK_SKEW = timedelta(minutes=5)
+
+Scored = Signup | Order | PaymentFailed | StripePayment
+Event = Scored | Feedback | StripeFraudReport
+
+_MODELS: dict[str, type[Signup | Order | PaymentFailed | Feedback]] = {
+    "signup": Signup,
+    "order": Order,
+    "payment_failed": PaymentFailed,
+    "feedback": Feedback,
+}
+_E = TypeVar("_E", bound=BaseEvent)
+
+
+def read_event(
+    record: bytes | str | Mapping[str, Any] | None,
+    default_type: str = "signup",
+    *,
+    origin: str | None = None,
+    arrived_at: datetime | None = None,
+) -> Event | Ignored:
+    """Read one record, or raise `EventRejected`. The event that it returns has an id and a time.
+
+    `default_type` is what a record without a `type` is; with `"stripe"` only Stripe's events are accepted.
+    `origin` names the record's place, such as its partition, offset and time. An event without an id gets one
+    derived from its origin and content, or a random one if there is no origin.
+    """
+    if isinstance(record, str):
+        record = record.encode("utf-8", "replace")
+    body = record if isinstance(record, Mapping) else parse_object(record)
+    if body is record:
+        _check_depth(body)
+    try:
+        event = _read(body, default_type)
+    except ValidationError as error:
+        first = error.errors(include_input=False)[0]
+        raise EventRejected(
+            "missing_field" if first["type"] == "missing_field" else "invalid_field", first["msg"]
+        ) from None
+    if isinstance(event, Ignored):
+        return event
+    derived_id = None
+    if event.event_id is None and origin is not None:
+        content = record if isinstance(record, bytes) else json.dumps(body, default=str).encode()
+        derived_id = hashlib.sha256(b"%b\n%b" % (origin.encode(), content)).hexdigest()[:32]
+    return stamped(event, arrived_at or datetime.now(UTC), derived_id)
+
+
+def stamped(event: _E, arrived_at: datetime, fallback_id: str | None = None) -> _E:
+    """The event with an id, and with a time that is not in the future."""
+    changes: dict[str, Any] = {}
+    if event.event_id is None:
+        changes["event_id"] = fallback_id or uuid.uuid4().hex
+    if event.occurred_at is None:
+        changes["occurred_at"] = arrived_at
+    elif event.occurred_at - arrived_at > MAX_CLOCK_SKEW:
+        changes["occurred_at"] = arrived_at
+        changes["warnings"] = (*event.warnings, "occurred_at is over 5 minutes ahead, so the time of arrival counts")
+    return event.model_copy(update=changes) if changes else event
+
+
+def parse_object(raw: bytes | None) -> dict[str, Any]:
+    """One JSON object within the limits on size and depth, or `EventRejected`."""
+    if raw is None:
+        raise EventRejected("tombstone", "the record has no value; send one JSON object per record")
+    if len(raw) > MAX_RECORD_BYTES:
+        raise EventRejected("too_large", f"the record has {len(raw)} bytes; the limit is {MAX_RECORD_BYTES}")
+    try:
+        body = from_json(raw.removeprefix(codecs.BOM_UTF8), cache_strings="keys")
+    except ValueError:
+        body = _parse_slowly(raw)
+    if not isinstance(body, dict):
+        raise EventRejected("not_an_object", "the record is JSON, but not an object; send one event per record")
+    if raw.count(b"{") + raw.count(b"[") > MAX_DEPTH:
+        _check_depth(body)
+    return body
+
+
+def _parse_slowly(raw: bytes) -> Any:
+    """The standard parser also takes UTF-16 and half a surrogate pair, and words its errors well."""
+    try:
+        return json.loads(raw)
+    except RecursionError:
+        raise _too_deep() from None
+    except UnicodeDecodeError:
+        raise EventRejected("invalid_json", "the record is not UTF-8 text") from None
+    except ValueError as error:
+        raise EventRejected("invalid_json", f"the record is not JSON: {error}") from None
+
+
+def _check_depth(body: Mapping[str, Any]) -> None:
+    level: list[Any] = [body]
+    for _ in range(MAX_DEPTH):
+        children = (child for node in level for child in (node.values() if isinstance(node, Mapping) else node))
+        level = [child for child in children if isinstance(child, dict | list | tuple)]
+        if not level:
+            return
+    raise _too_deep()
+
+
+def _too_deep() -> EventRejected:
+    return EventRejected("too_deep", f"the record nests deeper than {MAX_DEPTH} levels")
+
+
+def _read(body: Mapping[str, Any], default_type: str) -> Event | Ignored:
+    if (envelope := stripe_envelope(body)) is not None:
+        return read_stripe(envelope)
+    if default_type == "stripe":
+        raise EventRejected("not_a_stripe_event", "the record is not a Stripe event; send the webhook body unchanged")
+    if body.get("schema_version") not in (None, "", 1, "1"):
+        raise EventRejected("unsupported_version", "this release reads schema_version 1 only")
+    given = body.get("type", body.get("Type", body.get("TYPE")))
+    model = _MODELS.get(("" if given is None else str(given)).strip().lower() or default_type)
+    if model is None:
+        raise EventRejected("unknown_type", f"type is not one of: {', '.join(_MODELS)}")
+    return model.model_validate(body)

@@ -1,0 +1,229 @@
+"""Readers for values that are untidy but clear. Each returns the tidy value or raises `Unreadable`."""
+
+import hashlib
+import ipaddress
+import math
+import re
+import socket
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal, InvalidOperation
+from email.utils import parsedate_to_datetime
+from functools import lru_cache
+from typing import Any
+
+from pydantic_core import to_json
+
+from schemas.address import parse_address
+
+MAX_ID_LENGTH = 256
+MAX_TEXT_LENGTH = 1024
+MAX_METADATA_BYTES = 16_384
+MAX_AMOUNT = 2**53
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_NUMBER = re.compile(r"\d{1,20}(\.\d+)?", re.ASCII)
+_LEAP_SECOND = re.compile(r"(?<=\d\d:59):60")
+_NAMED_UTC = re.compile(r"\s*(UTC|GMT|Z)$")
+_WITH_PORT = re.compile(r"\[(?P<v6>[^\]]+)\](?::\d{1,5})?|(?P<v4>[\d.]+):\d{1,5}", re.ASCII)
+
+
+class Unreadable(ValueError):
+    """Its message completes "<field> is ...", and never quotes the value."""
+
+
+class Shortened(Exception):
+    """The value was readable but too long. `value` is what was kept."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, str):
+        # JSON can spell half a surrogate pair, which UTF-8 cannot carry.
+        return value.strip() if value.isascii() else value.strip().encode("utf-8", "replace").decode()
+    if isinstance(value, int) and not isinstance(value, bool):
+        return str(value)
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    raise Unreadable("not text")
+
+
+def read_text(value: Any) -> str:
+    text = _text(value)
+    if len(text) > MAX_TEXT_LENGTH:
+        raise Shortened(text[:MAX_TEXT_LENGTH])
+    return text
+
+
+def read_id(value: Any) -> str:
+    """An over-long id ends in a digest of the whole, so that two ids never become one."""
+    text = _text(value)
+    if len(text) > MAX_ID_LENGTH:
+        raise Shortened(f"{text[: MAX_ID_LENGTH - 33]}~{hashlib.sha256(text.encode()).hexdigest()[:32]}")
+    return text
+
+
+def read_any_email(value: Any) -> str:
+    """Whatever was given as the address, as text. A malformed one is for the policy to judge."""
+    return read_text(value if isinstance(value, str) else to_json(_plain(value)).decode())
+
+
+def read_email(value: Any) -> str:
+    text = _text(value)
+    if parse_address(text) is None:
+        raise Unreadable("not an email address")
+    return text
+
+
+def read_ip(value: Any) -> str:
+    if not isinstance(value, str):
+        raise Unreadable("not an IP address")
+    text = value.strip()
+    with suppress(OSError, ValueError):
+        if socket.inet_ntoa(socket.inet_pton(socket.AF_INET, text)) == text:
+            return text
+    if match := _WITH_PORT.fullmatch(text):
+        text = match["v6"] or match["v4"]
+    try:
+        address = ipaddress.ip_address(text.partition("%")[0] if ":" in text else text)
+    except ValueError:
+        raise Unreadable("not an IP address") from None
+    return str(getattr(address, "ipv4_mapped", None) or address)
+
+
+def read_time(value: Any) -> datetime:
+    """ISO 8601, RFC 2822, or time since 1970 in any unit from seconds to nanoseconds. No zone means UTC."""
+    try:
+        moment = _moment(value)
+        moment = moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+    except (ValueError, OverflowError):
+        raise Unreadable("not a time") from None
+    if moment.year < 1900:  # The zero time of Go and .NET stands for "not set".
+        raise Unreadable("not a time")
+    return moment
+
+
+def _moment(value: Any) -> datetime:
+    if isinstance(value, datetime):
+        return value
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return _since_epoch(value)
+    if not isinstance(value, str):
+        raise ValueError
+    text = value.strip().upper()
+    if _NUMBER.fullmatch(text) and len(text) != 8:  # Eight digits are a date, such as 20261103.
+        return _since_epoch(float(text) if "." in text else int(text))
+    try:
+        return datetime.fromisoformat(text)
+    except ValueError:
+        text = _LEAP_SECOND.sub(":59", _NAMED_UTC.sub("+00:00", text))
+    try:
+        return datetime.fromisoformat(text)
+    except ValueError:
+        return parsedate_to_datetime(value)
+
+
+def _since_epoch(number: float) -> datetime:
+    for per_second in (1, 10**3, 10**6, 10**9):
+        if 0 <= number < 10**11 * per_second:
+            return _EPOCH + timedelta(microseconds=round(number * 10**6 / per_second))
+    raise ValueError
+
+
+def _decimal(value: Any) -> Decimal:
+    if isinstance(value, int | float | str) and not isinstance(value, bool):
+        with suppress(InvalidOperation):
+            number = Decimal(str(value).strip())
+            if number.is_finite():
+                return number
+    raise Unreadable("not a number")
+
+
+def read_number(value: Any) -> int | float:
+    number = value if type(value) is int else _decimal(value)
+    if not 0 <= number <= MAX_AMOUNT:
+        raise Unreadable("negative or too large")
+    return int(number) if number == int(number) else float(number)
+
+
+def read_amount(value: Any) -> int:
+    number = read_number(value)
+    if not isinstance(number, int):
+        raise Unreadable("not a whole number of minor units (7.53 dollars are 753)")
+    return number
+
+
+def read_score(value: Any) -> int:
+    number = _decimal(value)
+    if not 0 <= number <= 100:
+        raise Unreadable("not a score from 0 to 100")
+    return int(number)
+
+
+def read_currency(value: Any) -> str:
+    text = _text(value).lower()
+    if len(text) != 3 or not (text.isascii() and text.isalpha()):
+        raise Unreadable("not a three-letter currency code")
+    return text
+
+
+def read_country(value: Any) -> str:
+    """An ISO 3166 code of two or three letters, or an English name. Returns the two-letter code."""
+    code = _country_code(value.strip().upper()[:64]) if isinstance(value, str) else None
+    if code is None:
+        raise Unreadable("not a country")
+    return code
+
+
+@lru_cache(maxsize=1024)
+def _country_code(text: str) -> str | None:
+    import pycountry
+
+    if text in ("UK", "XK"):  # In everyday use, though not in ISO 3166.
+        return {"UK": "GB", "XK": "XK"}[text]
+    try:
+        return str(pycountry.countries.lookup(text).alpha_2)
+    except LookupError:
+        return None
+
+
+def read_choice(*choices: str) -> Callable[[Any], str]:
+    def read(value: Any) -> str:
+        text = value.strip().lower() if isinstance(value, str) else None
+        if text not in choices:
+            raise Unreadable(f"not one of: {', '.join(choices)}")
+        return text
+
+    return read
+
+
+def read_metadata(value: Any) -> dict[str, Any]:
+    """Over the size limit, the largest entries are left out until the rest fits."""
+    if not isinstance(value, Mapping):
+        raise Unreadable("not an object")
+    entries: dict[str, Any] = _plain(value)
+    if len(to_json(entries)) <= MAX_METADATA_BYTES:
+        return entries
+    kept, room = set(), MAX_METADATA_BYTES
+    for size, key in sorted((len(to_json({key: item})), key) for key, item in entries.items()):
+        room -= size
+        if room < 0:
+            break
+        kept.add(key)
+    raise Shortened({key: item for key, item in entries.items() if key in kept})
+
+
+def _plain(value: Any) -> Any:
+    """A copy that any JSON library can write and read back."""
+    if isinstance(value, str):
+        return value.encode("utf-8", "replace").decode()
+    if isinstance(value, Mapping):
+        return {_plain(str(key)): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int) else _plain(str(value))

@@ -1,0 +1,45 @@
+"""How every group of settings is read: from arguments, the environment, then `.env`."""
+
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import BeforeValidator, ValidationError
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from scoring.errors import ConfigurationError
+
+_T = TypeVar("_T")
+
+
+def _split(value: Any) -> Any:
+    return [item.strip() for item in value.split(",") if item.strip()] if isinstance(value, str) else value
+
+
+CommaSeparated = Annotated[list[_T], NoDecode, BeforeValidator(_split)]
+
+
+class EnvSettings(BaseSettings):
+    """A field's name in capitals is its variable, and its docstring is its line in `docs/settings.md`."""
+
+    model_config = SettingsConfigDict(
+        env_file=".env",
+        env_file_encoding="utf-8-sig",
+        env_ignore_empty=True,
+        extra="ignore",
+        frozen=True,
+        hide_input_in_errors=True,
+        use_attribute_docstrings=True,
+    )
+
+    @classmethod
+    def load(cls, **overrides: Any) -> Self:
+        """Like the constructor, but a bad value raises a one-line `ConfigurationError` that does not quote it."""
+        try:
+            return cls(**overrides)
+        except ValidationError as error:
+            problems = (
+                f"{str(problem['loc'][0]).upper()}: {problem['msg']}" if problem["loc"] else problem["msg"]
+                for problem in error.errors(include_input=False)
+            )
+            raise ConfigurationError("; ".join(problems).replace("Value error, ", "")) from None
+        except UnicodeDecodeError:
+            raise ConfigurationError(".env is not UTF-8 text; save it as UTF-8") from None

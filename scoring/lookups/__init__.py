@@ -1,0 +1,1 @@
+"""Slow questions to outside services. A failure is always "unknown"."""

@@ -1,0 +1,1 @@
+"""What an email or IP address says by itself. Pure functions."""

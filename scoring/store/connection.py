@@ -1,0 +1,133 @@
+"""One way to talk to a single Redis, a Sentinel's master or a Redis Cluster."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterator, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
+from typing import Any
+from urllib.parse import urlsplit
+
+from redis import exceptions
+from redis.asyncio import BlockingConnectionPool, Redis, RedisCluster, Sentinel
+from redis.asyncio.connection import SSLConnection, parse_url
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
+
+from scoring.errors import ConfigurationError, StoreUnavailable
+from scoring.store.settings import StoreSettings
+
+Command = Sequence[Any]
+
+_AWAY = (
+    exceptions.ConnectionError,
+    exceptions.TimeoutError,
+    exceptions.ClusterError,
+    exceptions.RedisClusterException,
+    exceptions.ReadOnlyError,
+    exceptions.OutOfMemoryError,
+    exceptions.AskError,
+    exceptions.TryAgainError,
+    OSError,
+)
+# From inside a script or a pipeline, the same troubles arrive as plain errors.
+_AWAY_WORDS = ("OOM ", "READONLY", "MISCONF", "BUSY ", "LOADING", "NOREPLICAS", "MASTERDOWN", "CLUSTERDOWN")
+
+
+class Store:
+    """Every method raises `StoreUnavailable` for a failure that waiting can mend."""
+
+    def __init__(self, client: "Redis | RedisCluster", where: str) -> None:
+        self.client = client
+        self.where = where
+        self.is_cluster = isinstance(client, RedisCluster)
+
+    async def command(self, *command: Any) -> Any:
+        return (await self.pipeline([command]))[0]
+
+    async def pipeline(self, commands: Sequence[Command]) -> list[Any]:
+        """Run commands in one round trip, not atomically. The keys of each must lie in one slot."""
+        if not commands:
+            return []
+        with self.reachable():
+            pipeline: Any = self.client.pipeline(transaction=False)
+            for command in commands:
+                pipeline.execute_command(*command)
+            results: list[Any] = await pipeline.execute(raise_on_error=False)
+            # redis-py would raise these too, but with the command and its personal data in the message.
+            for result in results:
+                if isinstance(result, Exception):
+                    raise result
+            return results
+
+    async def scan(self, pattern: bytes) -> AsyncIterator[bytes]:
+        """Walk the whole keyspace. For rare, operator-started work only."""
+        with self.reachable():
+            async for key in self.client.scan_iter(match=pattern, count=1000):
+                yield key
+
+    def reachable(self) -> Any:
+        """A context for using `client` directly, which turns its failures into ours."""
+        return _translated(self.where)
+
+
+@contextmanager
+def _translated(where: str) -> Iterator[None]:
+    try:
+        yield
+    except exceptions.AuthenticationError:
+        raise StoreUnavailable(f"Redis at {where} refused the user or password; check REDIS_URL") from None
+    except _AWAY as error:
+        raise StoreUnavailable(f"Redis at {where} is not available ({error}); check it, and REDIS_URL") from None
+    except exceptions.ResponseError as error:
+        if any(word in str(error) for word in _AWAY_WORDS):
+            raise StoreUnavailable(f"Redis at {where} refuses work: {error}") from None
+        raise
+
+
+@asynccontextmanager
+async def connect(url: str, settings: StoreSettings) -> AsyncIterator[Store]:
+    """Raises `StoreUnavailable` at once if nothing answers."""
+    try:
+        parse_url(url)
+        parts = urlsplit(url)
+    except ValueError:
+        raise ConfigurationError(
+            "REDIS_URL must look like redis://[:password@]host:6379, or rediss:// for TLS"
+        ) from None
+    where = parts.netloc.rpartition("@")[2] or parts.path
+    options: dict[str, Any] = {
+        "socket_timeout": settings.redis_timeout_s,
+        "socket_connect_timeout": settings.redis_timeout_s,
+        # One retry replaces a pooled connection that died while idle. Longer waits are the caller's to decide.
+        "retry": Retry(NoBackoff(), 1, (exceptions.ConnectionError,)),
+        "protocol": 2,
+    }
+    async with AsyncExitStack() as stack:
+        client: Redis | RedisCluster
+        if settings.redis_sentinels:
+            client = _through_sentinels(url, settings, options, stack)
+        else:
+            client = Redis.from_pool(BlockingConnectionPool.from_url(url, max_connections=64, **options))
+        stack.push_async_callback(client.aclose)
+        with _translated(where):
+            if (await client.info("cluster")).get("cluster_enabled"):
+                client = RedisCluster.from_url(url, **options)
+                stack.push_async_callback(client.aclose)
+                await client.initialize()
+        yield Store(client, where)
+
+
+def _through_sentinels(url: str, settings: StoreSettings, options: dict[str, Any], stack: AsyncExitStack) -> Redis:
+    try:
+        nodes = [(host, int(port)) for host, _, port in (node.rpartition(":") for node in settings.redis_sentinels)]
+    except ValueError:
+        raise ConfigurationError("REDIS_SENTINELS must be host:port, separated by commas") from None
+    shared: dict[str, Any] = dict(parse_url(url)) | options
+    shared["ssl"] = shared.pop("connection_class", None) is SSLConnection
+    master = urlsplit(url).netloc.rpartition("@")[2].partition(":")[0]  # Unlike `hostname`, this keeps its case.
+    shared = {name: value for name, value in shared.items() if name not in ("host", "port")}
+    password = settings.redis_sentinel_password
+    own = {name: value for name, value in shared.items() if name not in ("db", "username")}
+    own["password"] = password.get_secret_value() if password else None
+    sentinel = Sentinel(nodes, sentinel_kwargs=own, **shared)  # type: ignore[no-untyped-call]
+    stack.push_async_callback(lambda: asyncio.gather(*(node.aclose() for node in sentinel.sentinels)))
+    return sentinel.master_for(master)  # type: ignore[no-any-return]

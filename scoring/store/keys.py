@@ -1,0 +1,30 @@
+"""The names of Redis keys. They hold keyed hashes, never an address or an id."""
+
+import hashlib
+from binascii import b2a_base64
+
+SHARDS = 64
+DIGEST_BYTES = 10
+
+_PREFIXES = [b"fs:{%02x}" % (byte % SHARDS) for byte in range(256)]
+SHARD_PREFIXES = _PREFIXES[:SHARDS]
+
+
+class Hasher:
+    """Keyed BLAKE2b. Without the secret, a digest cannot be traced to its input by trying inputs."""
+
+    def __init__(self, secret: str) -> None:
+        self._keyed = hashlib.blake2b(key=hashlib.sha256(secret.encode()).digest(), digest_size=DIGEST_BYTES)
+
+    def digest(self, text: str) -> bytes:
+        state = self._keyed.copy()
+        state.update(text.encode())
+        return state.digest()
+
+    def key(self, family: bytes, text: str) -> bytes:
+        return key_name(family, self.digest(text))
+
+
+def key_name(family: bytes, digest: bytes) -> bytes:
+    """`fs:{shard}` + family + digest. The braces put each shard in one Redis Cluster slot."""
+    return _PREFIXES[digest[0]] + family + b2a_base64(digest, newline=False).rstrip(b"=")

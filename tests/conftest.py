@@ -1,0 +1,45 @@
+import logging
+import os
+
+import pytest
+import redis
+
+from scoring.store.embedded import embedded_store
+from tests.support.processes import free_port
+
+
+@pytest.fixture(scope="session")
+def store_server():
+    with embedded_store(free_port()) as url:
+        yield url
+
+
+@pytest.fixture
+def redis_url(store_server):
+    """An empty store."""
+    with redis.Redis.from_url(store_server) as client:
+        client.flushall()
+    return store_server
+
+
+@pytest.fixture(autouse=True)
+def no_errors_logged(request, caplog):
+    """An error that production code logs and survives fails the test, unless it is marked `logs_errors`."""
+    yield
+    errors = [record.getMessage() for record in caplog.get_records("call") if record.levelno >= logging.ERROR]
+    assert not errors or request.node.get_closest_marker("logs_errors")
+
+
+@pytest.fixture(autouse=True)
+def no_dotenv(tmp_path, monkeypatch):
+    """Run in an empty folder, where no developer's `.env` can point a test at a real server."""
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome = "failed"
+        report.longrepr = f"CI does not allow a skipped test: {report.longrepr}"
+    return report
