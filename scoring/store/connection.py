@@ -128,6 +128,6 @@ def _through_sentinels(url: str, settings: StoreSettings, options: dict[str, Any
     password = settings.redis_sentinel_password
     own = {name: value for name, value in shared.items() if name not in ("db", "username")}
     own["password"] = password.get_secret_value() if password else None
-    sentinel = Sentinel(nodes, sentinel_kwargs=own, **shared)  # type: ignore[no-untyped-call]
+    sentinel = Sentinel(nodes, sentinel_kwargs=own, **shared)
     stack.push_async_callback(lambda: asyncio.gather(*(node.aclose() for node in sentinel.sentinels)))
     return sentinel.master_for(master)  # type: ignore[no-any-return]
