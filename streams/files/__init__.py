@@ -1,0 +1,1 @@
+"""Files of events as people bring them: JSON Lines, JSON documents and tables."""
