@@ -1,0 +1,43 @@
+"""The data that comes with the installed packages."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+
+import disposable_email_domains
+import iptocc
+from iporigin.core import dataset  # type: ignore[attr-defined]
+
+DISPOSABLE_DOMAINS: frozenset[str] = frozenset(disposable_email_domains.blocklist) | {"tempmail.com", "disposable.com"}
+
+_KINDS = {"hosting": "datacenter", "cdn": "datacenter", "bot": "datacenter", "vpn": "vpn", "tor": "tor"}
+_RELAY = "Apple Private Relay"
+_LEASES_TO_HOMES = "Cogent"
+
+
+def kind_and_provider(version: int, number: int) -> tuple[str, str] | None:
+    # The table behind `iporigin.classify`, which spends nine tenths of its time on parsing the address again.
+    found = dataset().find(number, version)  # type: ignore[no-untyped-call]
+    if found is None:
+        return None
+    provider, kind = found
+    if provider == _LEASES_TO_HOMES or kind not in _KINDS:
+        return None
+    return "relay" if provider == _RELAY else _KINDS[kind], provider
+
+
+def registered_country(ip: str) -> str | None:
+    return iptocc.country_code(ip)
+
+
+def _since_install_s(package: ModuleType) -> float:
+    return time.time() - Path(str(package.__file__)).stat().st_mtime
+
+
+# Only iporigin says when its data was built. The others are at least as old as their installation.
+AGES_S: dict[str, Callable[[], float | None]] = {
+    "iporigin": lambda: time.time() - dataset().built_at,  # type: ignore[no-untyped-call]
+    "iptocc": lambda: _since_install_s(iptocc),
+    "disposable-email-domains": lambda: _since_install_s(disposable_email_domains),
+}
