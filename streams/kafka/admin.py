@@ -1,0 +1,78 @@
+"""Questions to the cluster: does it answer, which topics has it, how far behind is a group."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import AsyncIterator, Collection
+from contextlib import asynccontextmanager
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient
+
+from streams.kafka.errors import reachable
+from streams.kafka.settings import KafkaSettings
+
+
+@asynccontextmanager
+async def open_admin(settings: KafkaSettings) -> AsyncIterator[AIOKafkaAdminClient]:
+    """A short-lived admin client. Any failure of Kafka's inside the block raises `BrokerUnavailable`."""
+    with reachable(settings):
+        admin = AIOKafkaAdminClient(**settings.client_options())
+        try:
+            await admin.start()
+            yield admin
+        finally:
+            await admin.close()
+
+
+@asynccontextmanager
+async def open_consumer(settings: KafkaSettings) -> AsyncIterator[AIOKafkaConsumer]:
+    """A consumer outside any group, which commits nothing. Failures inside the block raise `BrokerUnavailable`."""
+    with reachable(settings):
+        consumer = AIOKafkaConsumer(
+            **settings.client_options(),
+            enable_auto_commit=False,
+            auto_offset_reset="earliest",
+            isolation_level="read_committed",
+            fetch_max_wait_ms=100,
+        )
+        try:
+            await consumer.start()
+            yield consumer
+        finally:
+            await consumer.stop()
+
+
+async def partitions_of(admin: AIOKafkaAdminClient, topics: Collection[str]) -> list[TopicPartition]:
+    """The partitions of those of `topics` that exist."""
+    # Asking for topics by name would make a broker with auto-creation create them, without our retention.
+    return [
+        TopicPartition(topic["topic"], partition["partition"])
+        for topic in await admin.describe_topics()
+        if topic["topic"] in topics
+        for partition in topic["partitions"]
+    ]
+
+
+async def consumer_lag(
+    settings: KafkaSettings, group: str | None = None, topics: Collection[str] | None = None
+) -> dict[str, int]:
+    """For each topic, the records that `group` has not yet committed. Default: the workers, and what they read.
+
+    It opens connections of its own, so call it every few seconds at most. Raises `BrokerUnavailable`.
+    """
+    async with open_admin(settings) as admin, open_consumer(settings) as consumer:
+        async with asyncio.timeout(settings.kafka_timeout_s):
+            partitions = await partitions_of(admin, topics or worker_topics(settings))
+            if not partitions:
+                return {}
+            committed = await admin.list_consumer_group_offsets(group or settings.kafka_group_id, partitions=partitions)
+            first, end = await consumer.beginning_offsets(partitions), await consumer.end_offsets(partitions)
+    lag: dict[str, int] = defaultdict(int)
+    for partition in partitions:
+        done = max(first[partition], committed[partition].offset if partition in committed else 0)
+        lag[partition.topic] += max(0, end[partition] - done)
+    return dict(lag)
+
+
+def worker_topics(settings: KafkaSettings) -> list[str]:
+    return [settings.topics[role] for role in ("signups", "orders", "stripe", "feedback", "enrichment")]
