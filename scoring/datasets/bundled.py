@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from ipaddress import ip_network
 from pathlib import Path
 from types import ModuleType
 
@@ -9,17 +10,21 @@ import disposable_email_domains
 import iptocc
 from iporigin.core import dataset  # type: ignore[attr-defined]
 
+from scoring.datasets.lists import Networks
+
 DISPOSABLE_DOMAINS: frozenset[str] = frozenset(disposable_email_domains.blocklist) | {"tempmail.com", "disposable.com"}
 
 _KINDS = {"hosting": "datacenter", "cdn": "datacenter", "bot": "datacenter", "vpn": "vpn", "tor": "tor"}
 _RELAY = "Apple Private Relay"
 _LEASES_TO_HOMES = "Cogent"
+# One host's feed claims these.
+_DOCUMENTATION = Networks(map(ip_network, ["192.0.2.0/24", "198.51.100.0/24", "203.0.113.0/24", "2001:db8::/32"]))
 
 
 def kind_and_provider(version: int, number: int) -> tuple[str, str] | None:
     # The table behind `iporigin.classify`, which spends nine tenths of its time on parsing the address again.
     found = dataset().find(number, version)  # type: ignore[no-untyped-call]
-    if found is None:
+    if found is None or _DOCUMENTATION.holds(version, number):
         return None
     provider, kind = found
     if provider == _LEASES_TO_HOMES or kind not in _KINDS:
