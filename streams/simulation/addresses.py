@@ -6,7 +6,7 @@ from zlib import crc32
 
 from streams.simulation.countries import Country
 
-_WORDS = """blue red dark happy lucky silver wild little crazy sunny cosmic urban pixel retro quiet frosty tiger wolf panda
+_WORDS = """blue red dark happy lucky silver wild little crazy sunny cosmic urban pixel retro quiet frosty tiger wolf
 fox dragon bunny falcon otter coffee mango pepper cookie river storm moon star guitar soccer runner gamer chef rider"""
 _TRADES = "labs studio logistics consulting dental partners systems media foods legal engineering travel"
 _NAME_SHAPES = {"{f}.{l}": 30, "{f}{l}": 22, "{i}{l}": 12, "{f}_{l}": 5, "{l}.{f}": 5, "{l}{f}": 4, "{i}.{l}": 4}
