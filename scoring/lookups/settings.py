@@ -81,6 +81,8 @@ class LookupSettings(EnvSettings):
     """How many requests one process has open to one service."""
     lookup_backlog: int = Field(default=256, ge=1)
     """How many look-ups of one kind may be open or queued before further ones are left to enrichment."""
+    lookup_queue_s: Positive = 60
+    """How long a request waits for its turn at a service before it counts as unknown."""
     lookup_breaker_failures: int = Field(default=5, ge=1)
     """How many failures in a row pause a service."""
     lookup_breaker_pause_s: Positive = 30

@@ -1,0 +1,53 @@
+"""When a domain was registered: by RDAP, or failing that by WHOIS."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from scoring.datasets.catalog import Datasets
+from scoring.lookups.findings import Findings, Subject
+from scoring.lookups.mail_dns import own_domain
+from scoring.lookups.question import DAY_S, MINUTE_S, Answer, Unanswered
+from scoring.lookups.rdap import Rdap
+from scoring.lookups.registry import NotRegistered
+from scoring.lookups.resolver import Resolver
+from scoring.lookups.settings import LookupSettings
+from scoring.lookups.web import Web
+from scoring.lookups.whois import Whois
+from scoring.signals.providers import registrable_domain
+
+_UNREGISTERED_KEEP_S = 5 * MINUTE_S
+
+
+class DomainAge:
+    name = "domain_age"
+
+    def __init__(self, settings: LookupSettings, datasets: Datasets, resolver: Resolver, web: Web) -> None:
+        self._keep_s = settings.domain_age_cache_days * DAY_S
+        self._datasets = datasets
+        self._registries = (Rdap(settings, resolver, web), Whois(settings, resolver))
+
+    def key(self, subject: Subject) -> str | None:
+        domain = own_domain(subject, self._datasets)
+        return registrable_domain(domain) if domain else None
+
+    def is_paused(self, key: str) -> bool:
+        serving = [registry for registry in self._registries if registry.may_serve(key)]
+        return all(registry.is_paused(key) for registry in serving)
+
+    async def ask(self, key: str, subject: Subject) -> Answer:
+        failure = None
+        for registry in self._registries:
+            try:
+                if date := await registry.registered_at(key):
+                    return Answer({"registered_at": date.timestamp()}, self._keep_s)
+            except NotRegistered:
+                return Answer({"registered_at": None}, min(self._keep_s, _UNREGISTERED_KEEP_S))
+            except Unanswered as error:
+                failure = error
+        if failure:
+            raise failure
+        return Answer({"registered_at": None}, self._keep_s)  # This registry does not publish the date.
+
+    def record(self, value: dict[str, Any], findings: Findings) -> None:
+        if value["registered_at"] is not None:
+            findings.registered_at = datetime.fromtimestamp(value["registered_at"], UTC)

@@ -1,0 +1,25 @@
+"""Erasing cached answers about a person. It needs no network, and covers look-ups that have since been turned off."""
+
+from collections.abc import Iterator, Sequence
+
+from scoring.lookups.cache import cache_key
+from scoring.lookups.findings import Subject
+from scoring.lookups.phone import international_digits
+from scoring.store.connection import Store
+from scoring.store.keys import Hasher
+
+
+async def forget_answers(store: Store, hasher: Hasher, subjects: Sequence[Subject]) -> None:
+    keys = {cache_key(hasher, question, key) for subject in subjects for question, key in _personal(subject)}
+    await store.pipeline([("DEL", key) for key in keys])
+
+
+def _personal(subject: Subject) -> Iterator[tuple[str, str]]:
+    if subject.address:
+        yield "smtp", str(subject.address)
+        yield "ipqs_email", str(subject.address)
+    if subject.ip:
+        yield "ip_intel", subject.ip
+        yield "ipqs_ip", subject.ip
+    if subject.phone and (digits := international_digits(subject.phone, subject.country)):
+        yield "ipqs_phone", digits
