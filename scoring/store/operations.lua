@@ -1,5 +1,5 @@
 -- Runs a list of operations, the nth on KEYS[n], and returns their results. Both lists travel as MessagePack.
--- operations.py describes each one, and journal.py the layout of an entry.
+-- A swap is described in operations.py, and a journal in journal.py.
 
 local APPEND_FROM = 1024 -- APPEND doubles a string's allocation, so short journals are rewritten instead.
 
@@ -23,7 +23,7 @@ local function journal_op(key, width, since, retention, capacity, entries)
   local mark, stale = 0, 0
   if count > 0 then
     mark = mark_of(journal, width, count - 1)
-    stale = seek(journal, width, mark - retention)
+    if #entries > 0 then stale = seek(journal, width, math.max(mark, mark_of(entries, width, 0)) - retention) end
     -- A full journal is cut only now and then, since cutting rewrites it.
     if count > capacity * 1.25 then stale = math.max(stale, count - capacity) end
     if stale > 0 then journal = string.sub(journal, stale * width + 1) end
@@ -65,9 +65,7 @@ end
 
 local results = {}
 for n, op in ipairs(cmsgpack.unpack(ARGV[1])) do
-  if op == 0 then
-    results[n] = redis.call('GET', KEYS[n]) or ''
-  elseif #op == 3 then
+  if #op == 3 then
     results[n] = swap(KEYS[n], unpack(op))
   else
     results[n] = journal_op(KEYS[n], unpack(op))

@@ -1,0 +1,145 @@
+"""Reading stored decisions: by id, by job, and by what they have in common."""
+
+from collections.abc import AsyncIterator, Sequence
+from datetime import datetime
+from typing import Literal, NamedTuple
+
+from schemas import Decision, untidy
+from schemas.address import parse_address
+from schemas.events import EventType
+from scoring.context import Context, microseconds
+from scoring.signals.inbox import canonical_inbox
+from scoring.signals.network import line_and_subnet
+from scoring.steps.enrich import ref_of_job
+from scoring.steps.tables import shape_of
+from scoring.store import journal, operations
+from scoring.store.records import EVENT_TYPES, KEY_PATTERN, Record, event_ref
+from scoring.store.trails import NOBODY, trail_key
+from scoring.traits import traits_of_decision
+
+Searchable = Literal[
+    "email",
+    "user_id",
+    "order_id",
+    "referrer_id",
+    "ip_address",
+    "device_fingerprint",
+    "card_fingerprint",
+    "subnet",
+    "private_domain",
+]
+_LINKING: tuple[Searchable, ...] = ("device_fingerprint", "email", "card_fingerprint", "ip_address")
+
+
+class Linked(NamedTuple):
+    total: int
+    """How many other accounts the trail holds."""
+    latest: list[Decision]
+    """The latest decision of each, for the most recent few."""
+
+
+class Archive:
+    """No method but `everything` grows with the size of the store."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+
+    def ref(self, event_type: str, event_id: str) -> bytes:
+        return event_ref(self._context.hasher, event_type, event_id)
+
+    async def revisions(self, event_id: str, event_type: EventType | None = None) -> list[list[Decision]]:
+        """For each event with this id, its revisions, oldest first. Without a type there may be up to three."""
+        refs = [self.ref(each, event_id) for each in EVENT_TYPES if event_type in (None, each)]
+        return [decisions_in(record) for record in await self._context.records(refs) if record]
+
+    async def latest(self, refs: Sequence[bytes]) -> list[Decision]:
+        """The standing revision for each ref that is still stored, in order."""
+        records = await self._context.records(refs)
+        return [Decision.model_validate_json(record.revisions[-1].raw) for record in records if record]
+
+    async def of_job(self, job_id: str) -> Decision | None:
+        ref = ref_of_job(job_id)
+        return next(iter(await self.latest([ref])), None) if ref else None
+
+    async def search(
+        self, trait: Searchable, value: str, limit: int = 50, since: datetime | None = None
+    ) -> list[Decision]:
+        """The newest decisions with this trait. An email finds its whole inbox, and an IPv6 address its /64.
+
+        A subnet (in CIDR form, or by any address in it) and a domain find only what their velocity tables hold.
+        """
+        entries = await self._entries(trait, _as_counted(trait, value.strip()))
+        since_us = microseconds(since) if since else -(2**63)
+        refs = dict.fromkeys(entry.id for entry in sorted(entries, reverse=True) if entry.at_us >= since_us)
+        return await self.latest(list(refs)[:limit])
+
+    async def accounts(
+        self, trait: Searchable, value: str, limit: int = 100, since: datetime | None = None
+    ) -> list[str]:
+        """The accounts on one trait, newest first: each `user_id`, or the email of an event without one."""
+        decisions = await self.search(trait, value, 5 * limit, since)
+        return list(dict.fromkeys(name for each in decisions if (name := each.user_id or each.email)))[:limit]
+
+    async def linked_accounts(self, decision: Decision, limit: int = 10) -> dict[Searchable, Linked]:
+        """Other accounts that share the decision's device, inbox, card or IP."""
+        traits, own_ref = traits_of_decision(decision), self.ref(decision.event_type, decision.event_id)
+        own = self._context.digest("user_id", decision.user_id)[:8] if decision.user_id else None
+        linked = {}
+        for trait in _LINKING:
+            refs: dict[bytes, bytes] = {}
+            for entry in await self._entries(trait, traits.get(trait)):
+                is_anonymous = NOBODY.startswith(entry.value)
+                if entry.value != own and entry.id != own_ref and not (is_anonymous and entry.id[-1:] != b"s"):
+                    refs.setdefault(entry.id if is_anonymous else entry.value, entry.id)
+            if latest := await self.latest(list(refs.values())[:limit]):
+                linked[trait] = Linked(len(refs), latest)
+        return linked
+
+    async def everything(self) -> AsyncIterator[list[Decision]]:
+        """The revisions of every stored event, in no order. This scans the keyspace."""
+        seen: set[bytes] = set()  # A scan may name a key twice.
+        page: list[bytes] = []
+        async for key in self._context.store.scan(KEY_PATTERN):
+            if key not in seen:
+                seen.add(key)
+                page.append(key)
+            if len(page) == 500:
+                for revisions in await self._read(page):
+                    yield revisions
+                page = []
+        for revisions in await self._read(page):
+            yield revisions
+
+    async def _read(self, keys: Sequence[bytes]) -> list[list[Decision]]:
+        records = map(Record.unpack, await operations.get_all(self._context.store, keys))
+        return [decisions_in(record) for record in records if record]
+
+    async def _entries(self, trait: Searchable, value: str | None) -> list[journal.Entry]:
+        context = self._context
+        if not value:
+            return []
+        if trait in context.trails.of:
+            return await journal.read(context.store, trail_key(context.digest(trait, value)), context.trails.of[trait])
+        entries = []
+        for series in context.policy.series:
+            if series.by == trait:
+                entries += await journal.read(
+                    context.store, context.series_key(series, value), shape_of(context, series)
+                )
+        return entries
+
+
+def decisions_in(record: Record) -> list[Decision]:
+    return [Decision.model_validate_json(revision.raw) for revision in record.revisions]
+
+
+def _as_counted(trait: Searchable, value: str) -> str | None:
+    if trait == "email":
+        return canonical_inbox(address) if (address := parse_address(value)) else None
+    if trait in ("ip_address", "subnet"):
+        try:
+            network = line_and_subnet(untidy.read_ip(value.partition("/")[0]))
+        except untidy.Unreadable:
+            return None
+        return network[trait == "subnet"] if network else None
+    return value.lower() if trait == "private_domain" else value

@@ -1,0 +1,74 @@
+"""The parts that every step of the engine works with."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+
+from scoring import lists
+from scoring.datasets.catalog import Datasets
+from scoring.lookups.findings import Lookups
+from scoring.policy import in_force
+from scoring.policy.compiled import Policy, Series
+from scoring.settings import Settings
+from scoring.store import marker, operations
+from scoring.store.connection import Store
+from scoring.store.keys import Hasher
+from scoring.store.records import Record, record_key
+from scoring.store.trails import TrailShapes
+
+CONFIG_KEYS = (marker.KEY, in_force.HEAD_KEY, lists.HEAD_KEY)
+
+_EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
+
+
+def microseconds(moment: datetime) -> int:
+    return (moment - _EPOCH) // _MICROSECOND
+
+
+@dataclass
+class Context:
+    settings: Settings
+    store: Store
+    hasher: Hasher
+    datasets: Datasets
+    lookups: Lookups | None
+    clock: Callable[[], float]
+    policies: in_force.PolicyInForce = field(init=False)
+    lists: "lists.Lists" = field(init=False)
+    trails: TrailShapes = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.policies = in_force.PolicyInForce(self.store, self.settings)
+        self.lists = lists.Lists(self.store)
+        self.trails = TrailShapes(self.settings)
+
+    @property
+    def policy(self) -> Policy:
+        return self.policies.policy
+
+    def now(self) -> datetime:
+        return datetime.fromtimestamp(self.clock(), UTC)
+
+    def scope(self, stripe_account: str | None, livemode: bool = True) -> str:
+        """What keeps the counts and marks of Connect accounts, and of test mode, apart. Empty for all else."""
+        return ("" if livemode or self.settings.is_dev else "test:") + (stripe_account or "")
+
+    def digest(self, trait: str, value: str, scope: str = "") -> bytes:
+        return self.hasher.digest(f"{scope}|{trait}|{value}")
+
+    def series_key(self, series: Series, value: str, scope: str = "") -> bytes:
+        return self.hasher.key(b"v", f"{scope}|{series.identity}|{value}")
+
+    async def records(self, refs: Sequence[bytes]) -> list[Record | None]:
+        return [Record.unpack(value) for value in await operations.get_all(self.store, [record_key(r) for r in refs])]
+
+    async def follow_config(self, values: Sequence[bytes]) -> None:
+        """Take up what has changed, given the values at `CONFIG_KEYS`."""
+        format_marker, policy_head, lists_head = values
+        if not format_marker:  # The store was emptied under us.
+            await marker.claim(self.store, self.hasher)
+        await self.policies.follow(policy_head)
+        await self.lists.follow(lists_head)
+
+    async def refresh(self) -> None:
+        await self.follow_config(await operations.get_all(self.store, CONFIG_KEYS))

@@ -1,0 +1,148 @@
+"""Allow and block lists. Each process keeps a copy, and reloads it before the next batch when it has changed."""
+
+import ipaddress
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
+from typing import Annotated, Literal
+
+from pydantic import AwareDatetime, BaseModel, Field
+
+from schemas import FraudstreamError, untidy
+from schemas.address import parse_address
+from scoring.facts import Facts
+from scoring.signals.inbox import canonical_inbox
+from scoring.store.connection import Store
+from scoring.store.script import Script
+
+ListName = Literal["allow", "block"]
+ListKind = Literal["email", "domain", "ip", "device", "card", "user"]
+
+HEAD_KEY = b"fs:{config}lists-changed"
+_ENTRIES_KEY = b"fs:{config}lists"
+_TRAITS = {"device": "device_fingerprint", "card": "card_fingerprint", "user": "user_id"}
+_CHANGE = Script("""
+local changed = 0
+for n = 1, #ARGV, 2 do
+  if ARGV[n + 1] == '' then
+    changed = changed + redis.call('HDEL', KEYS[2], ARGV[n])
+  else
+    redis.call('HSET', KEYS[2], ARGV[n], ARGV[n + 1])
+    changed = changed + 1
+  end
+end
+if changed > 0 then redis.call('SET', KEYS[1], table.concat(redis.call('TIME'), '.')) end
+return changed
+""")
+
+
+class ListValueInvalid(FraudstreamError):
+    pass
+
+
+class ListEntry(BaseModel):
+    list: ListName
+    kind: ListKind
+    value: str
+    note: Annotated[str, Field(max_length=untidy.MAX_TEXT_LENGTH)] | None = None
+    added_by: str | None = None
+    added_at: AwareDatetime
+    expires_at: AwareDatetime | None = None
+
+    def is_live(self, now: datetime) -> bool:
+        return self.expires_at is None or now < self.expires_at
+
+
+def tidy_value(kind: ListKind, value: str) -> str:
+    """The form in which a value is listed. Raises `ListValueInvalid`."""
+    value = value.strip()
+    try:
+        if kind == "ip":
+            network = ipaddress.ip_network(value if "/" in value else untidy.read_ip(value), strict=False)
+            return str(network.network_address if network.num_addresses == 1 else network)
+        if kind == "email" and (address := parse_address(value)):
+            return str(address)
+        if kind == "domain" and (address := parse_address(f"a@{value.removeprefix('*.').lstrip('@.')}")):
+            return address.domain
+        if kind in _TRAITS and value:
+            return untidy.read_id(value)
+    except untidy.Shortened as cut:
+        return str(cut.value)
+    except ValueError:
+        pass
+    expected = {"ip": "an IP address or CIDR block", "email": "an email address", "domain": "a domain"}
+    raise ListValueInvalid(f"the value is not {expected.get(kind, 'an id')}")
+
+
+class Lists:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._head = b""
+        self._index: dict[tuple[str, str, object], list[ListEntry]] = {}
+        self._prefixes: set[tuple[int, int]] = set()
+
+    async def add(self, entries: Sequence[ListEntry]) -> list[ListEntry]:
+        """Add or replace entries, all or none. Returns them as listed."""
+        tidy = [entry.model_copy(update={"value": tidy_value(entry.kind, entry.value)}) for entry in entries]
+        await self._change((_field(e.list, e.kind, e.value), e.model_dump_json()) for e in tidy)
+        return tidy
+
+    async def remove(self, name: ListName, kind: ListKind, value: str) -> bool:
+        return await self._change([(_field(name, kind, tidy_value(kind, value)), "")]) > 0
+
+    async def discard(self, entries: Iterable[ListEntry]) -> int:
+        return await self._change((_field(entry.list, entry.kind, entry.value), "") for entry in entries)
+
+    async def entries(self) -> list[ListEntry]:
+        """Newest first, with any that have expired but are not yet swept away."""
+        stored = await self._store.command("HVALS", _ENTRIES_KEY)
+        return sorted(map(ListEntry.model_validate_json, stored), key=lambda entry: entry.added_at, reverse=True)
+
+    async def sweep(self, now: datetime) -> None:
+        await self.discard(entry for group in self._index.values() for entry in group if not entry.is_live(now))
+
+    async def follow(self, head: bytes) -> None:
+        """Reload the copy if `head`, the value at `HEAD_KEY`, has changed."""
+        if head == self._head:
+            return
+        index: dict[tuple[str, str, object], list[ListEntry]] = {}
+        prefixes: set[tuple[int, int]] = set()
+        for entry in await self.entries():
+            key: object = entry.value
+            if entry.kind == "ip":
+                network = ipaddress.ip_network(entry.value)
+                host_bits = network.max_prefixlen - network.prefixlen
+                prefixes.add((network.version, host_bits))
+                key = (network.version, host_bits, int(network.network_address) >> host_bits)
+            elif entry.kind == "email" and entry.list == "block" and (address := parse_address(entry.value)):
+                key = canonical_inbox(address)
+            index.setdefault((entry.list, entry.kind, key), []).append(entry)
+        self._index, self._prefixes, self._head = index, prefixes, head
+
+    def matches(self, name: ListName, facts: Facts, now: datetime) -> list[str]:
+        """The kinds of live entry on one list that the event matches."""
+        if not self._index:
+            return []
+        found = (e for kind, key in self._keys(name, facts) for e in self._index.get((name, kind, key), ()))
+        return sorted({entry.kind for entry in found if entry.is_live(now)})
+
+    def _keys(self, name: ListName, facts: Facts) -> Iterator[tuple[str, object]]:
+        yield from ((kind, facts.traits.get(trait)) for kind, trait in _TRAITS.items())
+        if address := facts.address:
+            if name == "block":
+                yield "email", facts.traits["email"]
+            else:
+                # The canonical inbox mends typos such as gmial.com. Whoever owns that must not be let in as gmail.com.
+                yield from (("email", f"{local}@{address.domain}") for local in (address.local, address.untagged))
+            labels = address.domain.split(".")
+            yield from (("domain", ".".join(labels[start:])) for start in range(len(labels) - 1))
+        if facts.event.ip_address and self._prefixes:
+            ip = ipaddress.ip_address(facts.event.ip_address)
+            yield from (("ip", (v, bits, int(ip) >> bits)) for v, bits in self._prefixes if v == ip.version)
+
+    async def _change(self, fields: Iterable[tuple[str, str]]) -> int:
+        arguments = [text for pair in fields for text in pair]
+        return int((await _CHANGE.run(self._store, [([HEAD_KEY, _ENTRIES_KEY], arguments)]))[0]) if arguments else 0
+
+
+def _field(name: str, kind: str, value: str) -> str:
+    return f"{name}|{kind}|{value}"

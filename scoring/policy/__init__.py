@@ -1,0 +1,1 @@
+"""The policy: its file format, its layers, and its compiled form."""

@@ -1,0 +1,140 @@
+"""A checked policy, arranged so that each event meets only its own rules and tables."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from scoring.errors import PolicyInvalid
+from scoring.policy.checks import mistakes_in
+from scoring.policy.conditions import Condition, Variables
+from scoring.policy.document import PolicyDocument, RuleSpec, TableSpec
+from scoring.policy.layers import Layer, locate, merge
+from scoring.rules.registry import BUILT_IN, Check, Limits
+from scoring.store.windows import Aggregate
+from scoring.traits import ALIASES
+
+# A count's entries have room for a value. Filling it with the likeliest `distinct` lets both tables share a key.
+_COMPANIONS = {"subnet": "ip_address", "email": "email_spelling", "device_fingerprint": "user_id"}
+
+
+@dataclass(frozen=True, slots=True)
+class Rule:
+    code: str
+    spec: RuleSpec
+    points: int
+    limits: Limits
+    check: Check | None
+    condition: Condition | None
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    name: str
+    aggregate: Aggregate
+    length_us: int
+    cap: int
+
+
+@dataclass(frozen=True, slots=True)
+class Series:
+    """Tables that read the same entries. Its identity leaves out the window, so changing that keeps the history."""
+
+    identity: str
+    events: frozenset[str]
+    by: str
+    value: str | None
+    is_sum: bool
+    needs_value: bool
+    longest_s: int
+    largest_cap: int
+
+
+@dataclass(frozen=True, slots=True)
+class SeriesUse:
+    series: Series
+    records: bool
+    tables: tuple[Table, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    """What applies to events of some kinds."""
+
+    rules: tuple[Rule, ...]
+    series: tuple[SeriesUse, ...]
+    variables: Variables | None
+
+
+class Policy:
+    """Raises `PolicyInvalid`. The first layer is the defaults."""
+
+    def __init__(self, layers: Sequence[Layer]) -> None:
+        self.content: dict[str, Any] = merge(layers)
+        if mistakes := [(locate(layers, path), text) for path, text in mistakes_in(self.content)]:
+            raise PolicyInvalid([f"{place}: {text}" for place, text in sorted(mistakes, key=_by_line)])
+        self.document = PolicyDocument.model_validate(self.content)
+        self.version = hashlib.sha256(json.dumps(self.content, sort_keys=True).encode()).hexdigest()[:12]
+        self.sources = [layer.name for layer in layers if layer.content]
+        self.series = _series_of(self.document.velocity)
+        self._conditions = {code: Condition(rule.when) for code, rule in self.document.rules.items() if rule.when}
+        self._plans: dict[tuple[str, ...], Plan] = {}
+
+    def mode_of(self, code: str) -> str:
+        rule = self.document.rules[code]
+        return "off" if rule.family in self.document.disabled_families else rule.mode
+
+    def plan(self, kinds: tuple[str, ...]) -> Plan:
+        if kinds not in self._plans:
+            self._plans[kinds] = self._new_plan(kinds)
+        return self._plans[kinds]
+
+    def _new_plan(self, kinds: tuple[str, ...]) -> Plan:
+        rules = tuple(
+            self._rule(code, spec, kinds[0])
+            for code, spec in self.document.rules.items()
+            if self.mode_of(code) != "off" and not set(kinds).isdisjoint(spec.events)
+        )
+        conditions = [rule.condition for rule in rules if rule.condition]
+        read = {table for rule in rules if rule.check for table in BUILT_IN[rule.code].tables}
+        read |= {table for condition in conditions for table in condition.names_under("velocity")}
+        uses = []
+        for series, tables in self.series.items():
+            records = not series.events.isdisjoint(kinds)
+            if wanted := tuple(table for table in tables if records or table.name in read or "" in read):
+                uses.append(SeriesUse(series, records, wanted))
+        return Plan(rules, tuple(uses), Variables(conditions, self.document.lists) if conditions else None)
+
+    def _rule(self, code: str, spec: RuleSpec, event_type: Any) -> Rule:
+        points = min(spec.points, spec.max_points.get(event_type, spec.points))
+        check = BUILT_IN[code].check if code in BUILT_IN else None
+        return Rule(code, spec, points, spec.limits, check, self._conditions.get(code))
+
+
+def _series_of(specs: dict[str, TableSpec]) -> dict[Series, list[Table]]:
+    groups: dict[tuple[frozenset[str], str, str | None, bool], list[Table]] = {}
+    for name, spec in specs.items():
+        by = ALIASES.get(spec.by, spec.by)
+        value = spec.sum or spec.distinct or _COMPANIONS.get(by)
+        aggregate: Aggregate = "sum" if spec.sum else "distinct" if spec.distinct else "count"
+        key = (frozenset(spec.events), by, value and ALIASES.get(value, value), aggregate == "sum")
+        groups.setdefault(key, []).append(Table(name, aggregate, spec.window_s * 10**6, spec.cap))
+    return {
+        Series(
+            identity=f"{','.join(sorted(events))}|{by}|{'sum ' * is_sum}{value or ''}",
+            events=events,
+            by=by,
+            value=value,
+            is_sum=is_sum,
+            needs_value=value != _COMPANIONS.get(by),
+            longest_s=max(table.length_us for table in tables) // 10**6,
+            largest_cap=max(table.cap for table in tables),
+        ): tables
+        for (events, by, value, is_sum), tables in groups.items()
+    }
+
+
+def _by_line(mistake: tuple[str, str]) -> tuple[str, int, str]:
+    name, _, line = mistake[0].rpartition(":")
+    return (name, int(line), mistake[1]) if line.isdigit() else (mistake[0], 0, mistake[1])

@@ -1,0 +1,95 @@
+"""The shape of a policy, once its layers are merged."""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, StrictFloat, StrictInt
+
+from schemas.events import EventType
+from schemas.untidy import read_country
+
+MAX_WINDOW_S = 90 * 86_400
+DEFAULT_CAP = 1000
+
+Kind = Literal["signup", "referral", "order", "payment", "payment_failed"]
+Mode = Literal["enforce", "shadow", "off"]
+Threshold = Literal["normal", "elevated", "highest"]
+Points = Annotated[StrictInt, Field(ge=0, le=100)]
+
+_UNIT_S = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
+
+
+def duration_s(text: Any) -> int:
+    match = re.fullmatch(r"(\d{1,9}) ?([smhdw])", str(text).strip().lower())
+    if match is None:
+        raise ValueError("write a duration as a whole number and s, m, h, d or w, such as 30d")
+    return int(match[1]) * _UNIT_S[match[2]]
+
+
+def _window_s(text: Any) -> int:
+    if not 0 < (length_s := duration_s(text)) <= MAX_WINDOW_S:
+        raise ValueError("a window is from 1s to 90d")
+    return length_s
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+Kinds = Annotated[list[Kind], BeforeValidator(_listed), Field(min_length=1)]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class TableSpec(_Part):
+    events: Kinds
+    by: str
+    window_s: Annotated[int, BeforeValidator(_window_s), Field(alias="window")]
+    distinct: str | None = None
+    sum: str | None = None
+    cap: Annotated[StrictInt, Field(ge=10, le=10_000)] = DEFAULT_CAP
+
+
+class RuleSpec(_Part):
+    """Any further key is one of a built-in rule's own limits."""
+
+    model_config = ConfigDict(extra="allow")
+
+    events: Kinds = ["signup", "order", "payment"]
+    points: Annotated[StrictInt, Field(ge=-100, le=100)]
+    max_points: dict[EventType, Points] = {}
+    mode: Mode = "enforce"
+    when: str | None = None
+    message: Annotated[str, Field(max_length=300)] | None = None
+    family: str = "custom"
+    group: str | None = None
+    unless: Annotated[list[str], BeforeValidator(_listed)] = []
+
+    @property
+    def limits(self) -> dict[str, Any]:
+        return self.model_extra or {}
+
+
+class TriRiskSpec(_Part):
+    low_max: Points
+    medium_max: Points
+    ip_medium: Points
+    ip_high: Points
+
+
+class PolicyDocument(_Part):
+    low_max: Points
+    medium_max: Points
+    auto_block: StrictBool
+    review_threshold: Threshold
+    block_threshold: Threshold
+    review_alerts: list[EventType]
+    high_risk_countries: list[Annotated[str, BeforeValidator(read_country)]]
+    disabled_families: list[str]
+    lists: dict[str, list[str | StrictInt | StrictFloat]]
+    caps: dict[str, Points]
+    tri_risk: TriRiskSpec
+    velocity: dict[str, TableSpec]
+    rules: dict[str, RuleSpec]

@@ -1,0 +1,91 @@
+"""The policy in force: the defaults, then the policy file, then the pushed policy, then the environment."""
+
+import logging
+from datetime import datetime
+
+from pydantic import BaseModel
+
+from schemas import FraudstreamError
+from scoring import metrics
+from scoring.errors import PolicyInvalid
+from scoring.policy.compiled import Policy
+from scoring.policy.layers import Layer, default_layer, read_policy_text
+from scoring.policy.settings import PolicySettings
+from scoring.store.connection import Store
+from scoring.store.script import Script
+
+HEAD_KEY = b"fs:{config}policy"
+_HISTORY_KEY = b"fs:{config}policies"
+_PUSH = Script("""
+if redis.call('LINDEX', KEYS[2], -1) ~= ARGV[1] then redis.call('RPUSH', KEYS[2], ARGV[1]) end
+redis.call('SET', KEYS[1], redis.sha1hex(ARGV[1]))
+return redis.call('LLEN', KEYS[2])
+""")
+
+log = logging.getLogger(__name__)
+
+
+class Push(BaseModel):
+    """One entry in the history of pushed policies. Pushes are numbered from 1, and the last is in force."""
+
+    text: str
+    version: str
+    """The `policy_version` that it gave, with the pusher's own file and environment."""
+    at: datetime
+    by: str | None = None
+    note: str | None = None
+
+
+def local_policy(settings: PolicySettings, pushed: Layer | None = None) -> Policy:
+    """The policy that these settings give. Raises `PolicyInvalid`."""
+    return Policy([*_beneath(settings), *filter(None, [pushed]), *settings.override_layers()])
+
+
+def _beneath(settings: PolicySettings) -> list[Layer]:
+    path = settings.policy_file
+    return [default_layer(), *([Layer.parse(read_policy_text(path), str(path))] if path else [])]
+
+
+class PolicyInForce:
+    """The policy file is read once, at the start. A pushed policy is taken up before the next batch."""
+
+    def __init__(self, store: Store, settings: PolicySettings) -> None:
+        self._store = store
+        self._beneath, self._above = _beneath(settings), settings.override_layers()
+        self._head = b""
+        self.policy = Policy([*self._beneath, *self._above])
+
+    async def follow(self, head: bytes) -> None:
+        """Load the pushed policy if `head`, the value at `HEAD_KEY`, has changed."""
+        if head == self._head:
+            return
+        stored = await self._store.command("LINDEX", _HISTORY_KEY, -1)
+        try:
+            self.policy = self._with(Push.model_validate_json(stored).text if stored else "", "pushed policy")
+        except PolicyInvalid as error:
+            metrics.POLICIES_REFUSED.inc()
+            log.error("The pushed policy does not suit this process, which keeps %s: %s", self.policy.version, error)
+        self._head = head
+
+    async def push(self, text: str, name: str, at: datetime, by: str | None, note: str | None) -> tuple[int, Push]:
+        """Check a policy and put it in force everywhere. Returns its number in the history."""
+        push = Push(text=text, version=self._with(text, name).version, at=at, by=by, note=note)
+        (number,) = await _PUSH.run(self._store, [([HEAD_KEY, _HISTORY_KEY], [push.model_dump_json()])])
+        return number, push
+
+    async def history(self) -> list[Push]:
+        return [Push.model_validate_json(item) for item in await self._store.command("LRANGE", _HISTORY_KEY, 0, -1)]
+
+    async def roll_back(self, number: int | None, at: datetime, by: str | None) -> tuple[int, Push]:
+        """Push an earlier policy again: by default the one before the last. Number 0 is "nothing pushed"."""
+        history = await self.history()
+        if not history:
+            raise FraudstreamError("no policy has been pushed, so there is nothing to roll back")
+        number = len(history) - 1 if number is None else number
+        if not 0 <= number <= len(history):
+            raise FraudstreamError(f"there is no push {number}; choose from 0 to {len(history)}")
+        text = history[number - 1].text if number else ""
+        return await self.push(text, f"push {number}", at, by, f"rollback to {number}")
+
+    def _with(self, text: str, name: str) -> Policy:
+        return Policy([*self._beneath, Layer.parse(text, name), *self._above])

@@ -1,0 +1,155 @@
+"""Erase a person: find their events, then remove those and all that leads to them."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from schemas import Decision, EventRejected
+from schemas.address import parse_address
+from scoring.archive import Archive
+from scoring.context import Context, microseconds
+from scoring.lookups.findings import Subject
+from scoring.privacy.rewriting import rewrite
+from scoring.signals.inbox import canonical_inbox
+from scoring.steps.likeness import ties_of
+from scoring.store import journal, neighbours, standings
+from scoring.store.journal import Shape
+from scoring.store.records import FORGOTTEN, event_ref, record_key
+from scoring.store.trails import CAPACITY, MARKED, TRAILED, seconds, trail_key
+from scoring.store.waiting import waiting_key
+from scoring.traits import traits_of_decision
+
+Identity = tuple[str, str]
+"""`("email", inbox)` or `("user_id", id)`."""
+
+_OTHER = {"email": "user_id", "user_id": "email"}
+_OWN_TABLES = {"email": ("email",), "user_id": ("user_id", "referrer_id")}
+
+
+class Erased(NamedTuple):
+    decisions: int
+    accounts: int
+    inboxes: int
+    list_entries: int
+
+
+@dataclass
+class _Person:
+    identities: set[Identity] = field(default_factory=set)
+    decisions: dict[bytes, Decision] = field(default_factory=dict)
+
+    def values(self, trait: str) -> set[str]:
+        return {value for name, value in self.identities if name == trait}
+
+
+async def forget(context: Context, email: str | None, user_id: str | None) -> Erased:
+    """What leads to the records goes last, so that an interrupted run can be repeated."""
+    await context.refresh()
+    person = await _find(context, _identities(email, user_id))
+    ttl_s = seconds(context.settings.forget_retention_days)
+    for identity in person.identities:
+        await standings.set_forgotten(context.store, context.digest(*identity), microseconds(context.now()), ttl_s)
+    await _leave_shared_keys(context, person)
+    for account in person.values("user_id"):
+        for ref in await _decisions_of(context, ("referrer_id", account)):
+            await rewrite(context, ref, _without_referrer)
+    list_entries = await _leave_lists(context, person)
+    if context.lookups:
+        decisions = person.decisions.values()
+        await context.lookups.forget([Subject(parse_address(each.email or ""), each.ip_address) for each in decisions])
+    own_keys = await _own_keys(context, person)
+    await context.store.pipeline([("SET", record_key(ref), FORGOTTEN, "EX", ttl_s) for ref in person.decisions])
+    await context.store.pipeline([("DEL", key) for key in own_keys])
+    return Erased(len(person.decisions), len(person.values("user_id")), len(person.values("email")), list_entries)
+
+
+def _identities(email: str | None, user_id: str | None) -> list[Identity]:
+    identities = [("user_id", user_id.strip())] if user_id and user_id.strip() else []
+    if email:
+        if (address := parse_address(email)) is None:
+            raise EventRejected("invalid_field", "email is not an email address")
+        identities.append(("email", canonical_inbox(address)))
+    if not identities:
+        raise EventRejected("missing_field", "name the person by email or by user id")
+    return identities
+
+
+async def _find(context: Context, named: list[Identity]) -> _Person:
+    """Follow accounts to inboxes and back. One that others use too, such as a shop's `guest`, is not followed."""
+    person = _Person()
+    candidates = [(identity, True) for identity in named]
+    while candidates:
+        (trait, value), is_certain = candidates.pop()
+        if (trait, value) in person.identities:
+            continue
+        decisions = await _decisions_of(context, (trait, value))
+        other = _OTHER[trait]
+        partners = [(traits_of_decision(each).get(other), each.event_type == "signup") for each in decisions.values()]
+        partners = [(name, signed_up) for name, signed_up in partners if name]
+        deciding = {name for name, signed_up in partners if signed_up} or {name for name, _ in partners}
+        # Several signups of one inbox are one person. Several inboxes under one account id need not be.
+        is_theirs = bool(deciding & person.values(other)) if trait == "email" else deciding <= person.values(other)
+        if is_certain or is_theirs:
+            person.identities.add((trait, value))
+            person.decisions |= decisions
+            candidates += [((other, name), False) for name in {name for name, _ in partners} if name]
+    return person
+
+
+async def _decisions_of(context: Context, identity: Identity) -> dict[bytes, Decision]:
+    trait, value = identity
+    archive = Archive(context)
+    entries = await journal.read(context.store, trail_key(context.digest(trait, value)), context.trails.of[trait])
+    if len(entries) < CAPACITY:
+        found = await archive.latest([entry.id for entry in entries])
+    else:  # A full trail has dropped entries, so only a scan finds them all.
+        found = [each[-1] async for each in archive.everything() if traits_of_decision(each[-1]).get(trait) == value]
+    return {event_ref(context.hasher, each.event_type, each.event_id): each for each in found}
+
+
+async def _leave_shared_keys(context: Context, person: _Person) -> None:
+    """Velocity tables of IPs, subnets and devices keep their nameless entries, or erasure would reset a limit."""
+    journals: dict[tuple[bytes, Shape], set[bytes]] = defaultdict(set)
+    marks: dict[bytes, set[bytes]] = defaultdict(set)
+    refs = list(person.decisions)
+    for ref, record in zip(refs, await context.records(refs), strict=True):
+        decision, scope = person.decisions[ref], record.scope if record else ""
+        traits = traits_of_decision(decision)
+        for trait in TRAILED:
+            if trait in traits and (trait, traits[trait]) not in person.identities:
+                for each_scope in {"", scope}:
+                    key = trail_key(context.digest(trait, traits[trait], each_scope))
+                    journals[key, context.trails.of[trait]].add(ref)
+        for tie, value in ties_of(traits).items() if "email" in traits else ():
+            journals[neighbours.bucket_key(tie, context.digest(tie, value)), neighbours.SHAPE].add(ref)
+        for name in (decision.payment.charge_id, decision.payment.payment_intent) if decision.payment else ():
+            journals[trail_key(context.digest("charge", name or "", scope)), context.trails.attempt].add(ref)
+        for trait in MARKED if decision.review else ():
+            marks[context.digest(trait, traits.get(trait, ""), scope)].add(ref)
+    for (key, shape), ids in journals.items():
+        await journal.remove(context.store, key, shape, ids)
+    for digest, ids in marks.items():
+        await standings.drop_marks(context.store, digest, ids)
+
+
+async def _leave_lists(context: Context, person: _Person) -> int:
+    def is_theirs(kind: str, value: str) -> bool:
+        address = parse_address(value) if kind == "email" else None
+        return (("email", canonical_inbox(address)) if address else (f"{kind}_id", value)) in person.identities
+
+    return await context.lists.discard([e for e in await context.lists.entries() if is_theirs(e.kind, e.value)])
+
+
+async def _own_keys(context: Context, person: _Person) -> list[bytes]:
+    scopes = {"", *(record.scope for record in await context.records(list(person.decisions)) if record)}
+    keys = [waiting_key(ref[:-1]) for ref in person.decisions]
+    for trait, value in person.identities:
+        own = [series for series in context.policy.series if series.by in _OWN_TABLES[trait]]
+        keys += [context.series_key(series, value, scope) for series in own for scope in scopes]
+        keys += [trail_key(context.digest(name, value)) for name in _OWN_TABLES[trait]]
+    return keys
+
+
+def _without_referrer(content: dict[str, Any]) -> None:
+    content["referral"]["referrer_id"] = "[forgotten]"
+    content["referral"].pop("referrer_ip", None)

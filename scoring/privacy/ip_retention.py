@@ -1,0 +1,54 @@
+"""Take IP addresses out of the records that outlive them."""
+
+import ipaddress
+import re
+from typing import Any
+
+from schemas import Decision
+from scoring.context import Context
+from scoring.privacy.rewriting import map_text, rewrite
+from scoring.store import ip_expiry, journal
+from scoring.store.trails import trail_key
+from scoring.traits import traits_of_decision
+
+_PAGE = 200
+_PENDING_GRACE_S = 3600
+_IPV4 = re.compile(r"(?<![\d.])\d{1,3}(?:\.\d{1,3}){3}(?!\.?\d)")
+_IPV6 = re.compile(r"(?<![0-9a-f])[0-9a-f]{0,4}(?::[0-9a-f]{0,4}){2,7}", re.IGNORECASE)
+
+
+async def remove_old_ips(context: Context) -> None:
+    now_s, shape = context.clock(), context.trails.of["ip_address"]
+    while refs := await ip_expiry.due(context.store, now_s, _PAGE):
+        postponed = {}
+        for ref, record in zip(refs, await context.records(refs), strict=True):
+            if record and record.unfinished and now_s < record.written_at_s + _PENDING_GRACE_S:
+                # An old event that was only just sent: its enrichment still needs the address.
+                postponed[ref] = record.written_at_s + _PENDING_GRACE_S
+            elif record:
+                traits = traits_of_decision(Decision.model_validate_json(record.revisions[0].raw))
+                if "ip_address" in traits:
+                    key = trail_key(context.digest("ip_address", traits["ip_address"]))
+                    await journal.remove(context.store, key, shape, {ref})
+                await rewrite(context, ref, _without_ips)
+        await ip_expiry.done(context.store, [ref for ref in refs if ref not in postponed])
+        await ip_expiry.schedule(context.store, postponed, context.trails.of["user_id"].retention_s)
+
+
+def _without_ips(content: dict[str, Any]) -> None:
+    content["ip_address"] = None
+    if (content.get("referral") or {}).get("referrer_ip"):
+        content["referral"]["referrer_ip"] = None
+    for free_text in ("metadata", "review"):
+        if content.get(free_text):
+            content[free_text] = map_text(content[free_text], lambda text: _IPV6.sub(_blank, _IPV4.sub(_blank, text)))
+
+
+def _blank(match: re.Match[str]) -> str:
+    for candidate in (match[0], match[0].strip(":"), match[0].removesuffix(":"), match[0].removeprefix(":")):
+        try:
+            ipaddress.ip_address(candidate)
+        except ValueError:
+            continue
+        return match[0].replace(candidate, "[removed]")
+    return match[0]

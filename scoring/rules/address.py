@@ -1,0 +1,54 @@
+"""The email address and its domain."""
+
+from scoring.facts import Facts
+from scoring.rules.registry import Hit, Limits, rule
+
+
+@rule()
+def invalid_email(facts: Facts, limits: Limits) -> Hit | None:
+    return ("The email address is malformed", {}) if facts.event.email and not facts.address else None
+
+
+@rule()
+def disposable_domain(facts: Facts, limits: Limits) -> Hit | None:
+    if not (facts.address and facts.signals.is_disposable):
+        return None
+    if facts.disposable_domain:
+        return f"{facts.disposable_domain} is a throwaway mail service", {"domain": facts.disposable_domain}
+    meta = {"domain": facts.address.domain, "mail_host": facts.findings.disposable_mail_host}
+    return f"Mail for {facts.address.domain} goes to a throwaway service", meta
+
+
+@rule()
+def no_mx_record(facts: Facts, limits: Limits) -> Hit | None:
+    if facts.address and facts.signals.mx_found is False:
+        return f"DNS says that {facts.address.domain} takes no mail", {"domain": facts.address.domain}
+    return None
+
+
+@rule()
+def new_domain(facts: Facts, limits: Limits) -> Hit | None:
+    if facts.signals.is_new_domain:
+        age_days = facts.signals.domain_age_days
+        return f"The domain was registered {age_days} days earlier", {"domain_age_days": age_days}
+    return None
+
+
+@rule()
+def high_entropy_local_part(facts: Facts, limits: Limits) -> Hit | None:
+    signals = facts.signals
+    if signals.entropy_score is None or signals.is_privacy_relay:
+        return None
+    if signals.is_machine_made or signals.entropy_score > limits["entropy"]:
+        return "The name before the @ looks machine-made", {"entropy": signals.entropy_score}
+    return None
+
+
+@rule()
+def smtp_undeliverable(facts: Facts, limits: Limits) -> Hit | None:
+    return ("The mail server knows no such mailbox", {}) if facts.signals.smtp_deliverable is False else None
+
+
+@rule()
+def smtp_catch_all(facts: Facts, limits: Limits) -> Hit | None:
+    return ("The mail server accepts any address", {}) if facts.signals.catch_all_domain else None

@@ -1,0 +1,39 @@
+"""Orders: their pace, their countries and their accounts."""
+
+from scoring.facts import Facts
+from scoring.rules.registry import Hit, Limits, limit_rule, rule
+
+limit_rule("ORDER_IP_VELOCITY", "orders_ip_1h", "orders from this IP in an hour")
+limit_rule("ORDER_EMAIL_VELOCITY", "orders_email_24h", "orders for this inbox in 24 hours")
+limit_rule("FAILED_PAYMENT_VELOCITY", "failed_payments_user_1h", "failed payments for this account in an hour")
+limit_rule("SHARED_DEVICE", "accounts_device_30d", "accounts used this device in 30 days")
+limit_rule("CROWDED_DEVICE", "accounts_device_30d", "accounts on one device are more than a household")
+
+
+@rule()
+def geo_country_mismatch(facts: Facts, limits: Limits) -> Hit | None:
+    fields, signals = vars(facts.event), facts.signals
+    billing, found = fields.get("billing_country"), signals.ip_country_code
+    # A relay's, VPN's or cloud's address is in its operator's country, not the buyer's.
+    is_borrowed = signals.is_datacenter or signals.is_vpn or signals.is_tor or (facts.origin and facts.origin.is_relay)
+    if not billing or not found or billing == found or (is_borrowed and not fields.get("ip_country")):
+        return None
+    return f"Billed to {billing}, but the IP address is in {found}", {"billing_country": billing, "ip_country": found}
+
+
+@rule()
+def high_risk_country(facts: Facts, limits: Limits) -> Hit | None:
+    country = vars(facts.event).get("billing_country")
+    return (
+        (f"{country} is on the list of high-risk countries", {"country": country})
+        if facts.in_high_risk_country
+        else None
+    )
+
+
+@rule()
+def instant_order(facts: Facts, limits: Limits) -> Hit | None:
+    age_s = facts.history.account_age_s
+    if age_s is None or not 0 <= age_s <= limits["within_s"]:
+        return None
+    return f"The order came {age_s:.0f} seconds after the signup", {"account_age_s": round(age_s)}

@@ -1,0 +1,26 @@
+"""Addresses that look counted out."""
+
+from scoring.facts import Facts
+from scoring.rules.registry import Hit, Limits, rule
+
+
+@rule()
+def sequential_pattern(facts: Facts, limits: Limits) -> Hit | None:
+    if not facts.signals.is_sequential:
+        return None
+    siblings = facts.history.numbered_siblings
+    what = "one of a run of numbered addresses" if siblings else "a numbered placeholder"
+    return f"The address is {what}", {"siblings": siblings}
+
+
+@rule()
+def number_suffix_pattern(facts: Facts, limits: Limits) -> Hit | None:
+    return ("The name ends in two or more digits", {}) if facts.signals.has_number_suffix else None
+
+
+@rule()
+def similar_to_recent(facts: Facts, limits: Limits) -> Hit | None:
+    if not facts.signals.is_similar_to_recent:
+        return None
+    likeness, tie = facts.history.likeness, facts.history.likeness_tie
+    return f"The address is {likeness}% like a recent one with the same {tie}", {"likeness": likeness, "tie": tie}

@@ -1,0 +1,44 @@
+"""How a built-in rule is declared. Its points, limits and events stand in `policy/defaults.yaml`."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from scoring.facts import Facts
+
+Limits = Mapping[str, float]
+Hit = tuple[str, dict[str, Any]]
+"""A message and the values behind it. Neither may hold an IP address, or anything about another person."""
+Check = Callable[[Facts, Limits], Hit | None]
+
+
+@dataclass(frozen=True)
+class BuiltIn:
+    check: Check
+    tables: tuple[str, ...]
+
+
+BUILT_IN: dict[str, BuiltIn] = {}
+
+
+def rule(*tables: str) -> Callable[[Check], Check]:
+    """Declare the rule whose code is the function's name in capitals, and the velocity tables that it reads."""
+
+    def declare(check: Check) -> Check:
+        BUILT_IN[check.__name__.upper()] = BuiltIn(check, tables)
+        return check
+
+    return declare
+
+
+def over(facts: Facts, table: str, limit: float, what: str) -> Hit | None:
+    """A hit if the table's value is known and above `limit`."""
+    count = facts.history.velocity.get(table)
+    if count is None or count <= limit:
+        return None
+    return f"{count} {what}; the limit is {limit:g}", {"table": table, "count": count, "limit": limit}
+
+
+def limit_rule(code: str, table: str, what: str) -> None:
+    """Declare a rule that fires when one table is above the rule's `limit`."""
+    BUILT_IN[code] = BuiltIn(lambda facts, limits: over(facts, table, limits["limit"], what), (table,))

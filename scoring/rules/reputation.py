@@ -1,0 +1,48 @@
+"""What others have said: IPQualityScore, reviewers and the operator's lists."""
+
+from scoring.facts import Facts
+from scoring.rules.registry import Hit, Limits, rule
+
+_NOUNS = {"email": "inbox", "device_fingerprint": "device", "card_fingerprint": "card"}
+
+
+def _tri_risk(facts: Facts, category: str) -> Hit | None:
+    risk = facts.tri_risk
+    if risk is None or risk.category != category:
+        return None
+    return f"IPQualityScore rates the risk {category.lower()}", risk.model_dump(exclude={"details", "category"})
+
+
+@rule()
+def tri_risk_medium(facts: Facts, limits: Limits) -> Hit | None:
+    return _tri_risk(facts, "MEDIUM")
+
+
+@rule()
+def tri_risk_high(facts: Facts, limits: Limits) -> Hit | None:
+    return _tri_risk(facts, "HIGH")
+
+
+@rule()
+def fraud_account(facts: Facts, limits: Limits) -> Hit | None:
+    return (
+        ("An earlier event of this account was confirmed as fraud", {}) if "user_id" in facts.history.marked else None
+    )
+
+
+@rule()
+def linked_to_fraud(facts: Facts, limits: Limits) -> Hit | None:
+    shared = [_NOUNS[trait] for trait in facts.history.marked if trait in _NOUNS]
+    return (f"Confirmed fraud used the same {' and '.join(shared)}", {"shared": shared}) if shared else None
+
+
+@rule()
+def block_listed(facts: Facts, limits: Limits) -> Hit | None:
+    kinds = facts.history.block_listed
+    return (f"On the block list by {' and '.join(kinds)}", {"matched": kinds}) if kinds else None
+
+
+@rule()
+def allow_listed(facts: Facts, limits: Limits) -> Hit | None:
+    kinds = facts.history.allow_listed
+    return (f"On the allow list by {' and '.join(kinds)}", {"matched": kinds}) if kinds else None

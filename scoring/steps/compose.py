@@ -1,0 +1,117 @@
+"""Write up a judgement as a decision, and make one revision from another. Pure."""
+
+import hashlib
+from datetime import datetime
+from typing import Any
+
+from schemas import Decision, PaymentFailed, Signup
+from schemas.decisions import Assessment, Enrichment, Payment, ReferralVerdict, Review, RiskLevel
+from schemas.stripe import StripePayment
+from scoring.facts import Facts
+from scoring.policy.compiled import Policy
+from scoring.steps.derive import derive
+from scoring.steps.judge import RANKS, Judgement, judge
+
+_RISK_LEVELS: dict[str, RiskLevel] = {"LOW": "normal", "MEDIUM": "elevated", "HIGH": "highest"}
+_ECHOED = ("user_id", "order_id", "email", "ip_address", "device_fingerprint", "user_agent", "metadata")
+_ECHOED_IF_PRESENT = ("amount", "currency", "billing_country")
+_VERDICT = ("risk_summary", "reasons", "shadow", "capped", "assessment", "signals", "velocity", "policy_version")
+
+
+def stable_id(*parts: object) -> str:
+    """The same in every process and on every replay."""
+    return hashlib.sha256("|".join(map(str, parts)).encode()).hexdigest()[:32]
+
+
+def compose(policy: Policy, facts: Facts, enrichment: Enrichment, now: datetime, revision: int = 1) -> Decision:
+    derive(policy.document, facts)
+    judgement = judge(policy, facts)
+    event, event_type, fields = facts.event, facts.kinds[0], vars(facts.event)
+    content: dict[str, Any] = {
+        "decision_id": stable_id(event_type, event.event_id, revision),
+        "revision": revision,
+        "event_id": event.event_id,
+        "event_type": event_type,
+        "occurred_at": event.occurred_at,
+        "decided_at": now,
+        "normalized_email": facts.address and f"{facts.address.untagged}@{facts.address.domain}",
+        "risk_summary": judgement.summary,
+        "reasons": judgement.reasons,
+        "signals": facts.signals,
+        "velocity": facts.history.velocity,
+        "enrichment": enrichment,
+        "shadow": judgement.shadow,
+        "warnings": event.warnings,
+        "policy_version": policy.version,
+        "capped": judgement.capped or None,
+        "tri_risk": facts.tri_risk,
+    }
+    for name in (*_ECHOED, *_ECHOED_IF_PRESENT):
+        content[name] = fields.get(name)
+    if not isinstance(event, Signup):
+        content["assessment"] = _assessment(policy, facts, judgement)
+        if isinstance(event, PaymentFailed | StripePayment):
+            content["payment"] = _payment(event)
+    elif event.referral:
+        rules = policy.document.rules
+        content["referral"] = ReferralVerdict(
+            referrer_id=event.referral.referrer_id,
+            kind=event.referral.kind,
+            credit=event.referral.credit,
+            is_suspicious=any(rules[reason.code].family == "referral" for reason in judgement.reasons),
+            status="credited" if judgement.summary.action == "ALLOW" and enrichment.status != "PENDING" else "pending",
+        )
+    return Decision(**content)
+
+
+def repeating(intent: Decision, charge: Decision) -> Decision:
+    """An intent's decision, with the verdict of the charge that came before it."""
+    assert intent.payment and charge.payment
+    known = {name: getattr(charge, name) for name in (*_ECHOED, "normalized_email") if getattr(intent, name) is None}
+    own = {name: value for name, value in intent.payment if value is not None}
+    payment = charge.payment.model_copy(update=own | {"repeats": charge.event_id})
+    return intent.model_copy(update=known | {name: getattr(charge, name) for name in _VERDICT} | {"payment": payment})
+
+
+def next_revision(decision: Decision, now: datetime) -> Decision:
+    revision = decision.revision + 1
+    decision_id = stable_id(decision.event_type, decision.event_id, revision)
+    return decision.model_copy(update={"revision": revision, "decision_id": decision_id, "decided_at": now})
+
+
+def reviewed(decision: Decision, review: Review) -> Decision:
+    """A review sets the action and all that follows from it. It leaves score, level and reasons."""
+    is_fraud = review.label == "fraud"
+    summary = decision.risk_summary.model_copy(update={"action": "BLOCK" if is_fraud else "ALLOW"})
+    changes: dict[str, Any] = {"review": review, "risk_summary": summary}
+    if decision.assessment:
+        changes["assessment"] = decision.assessment.model_copy(
+            update={"should_block": is_fraud, "should_review": False}
+        )
+    if decision.referral:
+        status = "rejected" if is_fraud else "pending" if decision.enrichment.status == "PENDING" else "credited"
+        changes["referral"] = decision.referral.model_copy(update={"status": status})
+    return decision.model_copy(update=changes)
+
+
+def _assessment(policy: Policy, facts: Facts, judgement: Judgement) -> Assessment:
+    level = judgement.summary.level
+    radar = vars(facts.event).get("radar")
+    has_verdict = radar and radar.risk_level in RANKS and "radar" not in policy.document.disabled_families
+    is_unassessed = facts.kinds[0] == "payment" and level == "LOW" and not has_verdict
+    return Assessment(
+        risk_level="not_assessed" if is_unassessed else _RISK_LEVELS[level],
+        source="stripe_radar"
+        if has_verdict or any(r.code == "RADAR_BLOCKED" for r in judgement.reasons)
+        else "internal",
+        should_block=judgement.summary.action == "BLOCK",
+        should_review=judgement.summary.action == "CHALLENGE"
+        or RANKS[level] >= RANKS[policy.document.review_threshold],
+        stripe_risk_score=radar.risk_score if radar else None,
+    )
+
+
+def _payment(event: PaymentFailed | StripePayment) -> Payment:
+    if isinstance(event, PaymentFailed):
+        return Payment(attempt_id=str(event.event_id), failed=True, card_fingerprint=event.card_fingerprint)
+    return Payment(**vars(event), account=event.stripe_account)  # The model picks the fields that it has.

@@ -1,0 +1,128 @@
+"""A batch of signups, orders and payments, from events to stored decisions, in a fixed few round trips."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from schemas import Decision, Ignored
+from schemas.decisions import Enrichment
+from schemas.reading import Scored
+from scoring import metrics
+from scoring.context import Context
+from scoring.outcomes import Outcome, Revision
+from scoring.steps import enrich, review
+from scoring.steps.alerts import risk_alerts, to_publish
+from scoring.steps.case import Case
+from scoring.steps.compose import compose, repeating
+from scoring.steps.gather import gather
+from scoring.steps.join import join_orders
+from scoring.steps.keep import Draft, index, keep_first
+from scoring.steps.recall import recall, waiting_keys
+from scoring.store import operations
+from scoring.store.records import Record
+
+_FORGOTTEN = Outcome(ignored=Ignored("forgotten", "the person behind this event was forgotten"))
+_COMPLETE, _DISABLED = Enrichment(status="COMPLETE"), Enrichment(status="DISABLED")
+_IDENTIFYING = ("user_id", "order_id", "email", "ip_address", "device_fingerprint", "amount")
+
+
+async def decide(context: Context, events: Sequence[Scored], budget_s: float | None) -> list[Outcome]:
+    """Outcomes for the first events, at least one.
+
+    It stops after an event that feedback was waiting for, since that feedback may bear on the events that follow.
+    """
+    cases = [Case(context, event) for event in events]
+    recalled = await recall(context, cases)
+    del cases[next((n + 1 for n, found in enumerate(recalled) if found.has_feedback_waiting), len(cases)) :]
+
+    revisions: dict[bytes, list[Revision]] = {}
+    new: dict[bytes, Case] = {}
+    for case, found in zip(cases, recalled, strict=False):
+        if case.ref not in revisions:
+            revisions[case.ref] = _riding(Record.unpack(found.record))
+            if not found.record and not found.is_forgotten:
+                new[case.ref] = case
+    revisions |= await _decide_new(context, list(new.values()), budget_s)
+
+    decided = [case for case in cases if revisions[case.ref]]
+    _count_repeats([(case, revisions[case.ref][0].decision) for case in decided if new.get(case.ref) is not case])
+    kept = [(ref, revision.decision) for ref, each in revisions.items() for revision in each]
+    await index(context, kept)
+    for case in await _awaited(context, decided):
+        revisions[case.ref] = _riding(await review.apply_waiting(context, case))
+    return [Outcome(tuple(revisions[case.ref])) if revisions[case.ref] else _FORGOTTEN for case in cases]
+
+
+async def _decide_new(context: Context, cases: list[Case], budget_s: float | None) -> dict[bytes, list[Revision]]:
+    forgotten = await join_orders(context, cases)
+    cases = [case for case in cases if case.ref not in forgotten]
+    if not cases:
+        return {}
+    policy = context.policy
+    charge_refs = await gather(context, policy, cases, budget_s)
+    decisions = await _latest(context, list(charge_refs.values()))
+    now = context.now()
+    drafts = []
+    for case in cases:
+        enrichment = _enrichment(context, case)
+        decision = compose(policy, case.facts, enrichment, now)
+        if case.ref in charge_refs and (charge := decisions.get(charge_refs[case.ref])):
+            decision = repeating(decision, charge)
+        decisions[case.ref] = decision
+        unfinished = enrich.put_aside(case.facts) if enrichment.status == "PENDING" else b""
+        drafts.append((case.ref, case.scope, Draft(decision, risk_alerts(policy, decision), unfinished)))
+
+    revisions, ours = {}, []
+    for case, (record, is_ours) in zip(cases, await keep_first(context, drafts), strict=True):
+        if record and is_ours:
+            ours.append(decisions[case.ref])
+            revisions[case.ref] = [to_publish(record.revisions[0], decisions[case.ref])]
+        else:
+            revisions[case.ref] = _riding(record)
+    _count_decisions(ours)
+    return revisions
+
+
+def _enrichment(context: Context, case: Case) -> Enrichment:
+    if not case.facts.findings.late:
+        return _COMPLETE if context.lookups else _DISABLED
+    if context.settings.enable_background_enrichment:
+        return Enrichment(status="PENDING", job_id=case.ref.hex())
+    return _DISABLED
+
+
+def _riding(record: Record | None) -> list[Revision]:
+    return [to_publish(stored) for stored in record.revisions if stored.rides_with_event] if record else []
+
+
+async def _latest(context: Context, refs: Sequence[bytes]) -> dict[bytes, Decision]:
+    records = zip(refs, await context.records(refs), strict=True)
+    return {ref: Decision.model_validate_json(record.revisions[-1].raw) for ref, record in records if record}
+
+
+async def _awaited(context: Context, cases: Sequence[Case]) -> list[Case]:
+    """The cases that feedback waits for.
+
+    We look after storing the decision, and feedback looks for the decision after storing itself. So when the two race,
+    at least one finds the other.
+    """
+    keys = [(case, key) for case in cases for key in waiting_keys(case)]
+    values = await operations.get_all(context.store, [key for _, key in keys])
+    return list({case.ref: case for (case, _), value in zip(keys, values, strict=True) if value}.values())
+
+
+def _count_decisions(decisions: Sequence[Decision]) -> None:
+    for labels, count in Counter((d.event_type, d.risk_summary.action) for d in decisions).items():
+        metrics.DECISIONS.labels(*labels).inc(count)
+    for code, count in Counter(reason.code for d in decisions for reason in d.reasons).items():
+        metrics.REASONS.labels(code, "enforce").inc(count)
+    for code, count in Counter(reason.code for d in decisions for reason in d.shadow).items():
+        metrics.REASONS.labels(code, "shadow").inc(count)
+    if pending := sum(d.enrichment.status == "PENDING" for d in decisions):
+        metrics.ENRICHMENT_JOBS.labels("created").inc(pending)
+
+
+def _count_repeats(repeats: Sequence[tuple[Case, Decision]]) -> None:
+    for case, decision in repeats:
+        given, stored = vars(case.facts.event), vars(decision)
+        differs = any(given.get(name) and stored[name] and given[name] != stored[name] for name in _IDENTIFYING)
+        metrics.REPEATED_EVENTS.labels("reused_id" if differs else "same_event").inc()

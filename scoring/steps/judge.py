@@ -1,0 +1,74 @@
+"""Apply the policy to an event's facts. Pure, but for a metric."""
+
+from typing import Any, NamedTuple
+
+from schemas.decisions import Action, Level, Reason, RiskSummary
+from scoring import metrics
+from scoring.facts import Facts
+from scoring.policy.compiled import Policy, Rule
+from scoring.policy.document import PolicyDocument
+from scoring.rules.registry import Hit
+
+RANKS = {"LOW": 1, "MEDIUM": 2, "HIGH": 3, "normal": 1, "elevated": 2, "highest": 3}
+
+
+class Judgement(NamedTuple):
+    summary: RiskSummary
+    reasons: list[Reason]
+    shadow: list[Reason]
+    capped: dict[str, int]
+
+
+def judge(policy: Policy, facts: Facts) -> Judgement:
+    plan = policy.plan(facts.kinds)
+    variables = plan.variables.of(facts) if plan.variables else None
+    hits = []
+    for rule in plan.rules:
+        hit: Hit | None = rule.check(facts, rule.limits) if rule.check else (f"Matches {rule.spec.when}"[:300], {})
+        if hit and (rule.condition is None or _holds(rule, variables)):
+            hits.append((rule, hit))
+
+    enforced = {rule.code for rule, _ in hits if rule.spec.mode == "enforce"}
+    reasons, shadow = [], []
+    by_group: dict[str | None, int] = {}
+    for rule, (message, meta) in hits:
+        if enforced.isdisjoint(rule.spec.unless):
+            reason = Reason(code=rule.code, points=rule.points, message=rule.spec.message or message, meta=meta)
+            if rule.spec.mode == "shadow":
+                shadow.append(reason)
+            else:
+                reasons.append(reason)
+                by_group[rule.spec.group] = by_group.get(rule.spec.group, 0) + rule.points
+
+    document = policy.document
+    capped = {
+        group: document.caps[group] for group, total in by_group.items() if group and total > document.caps[group]
+    }
+    score = max(0, min(100, sum((by_group | capped).values())))
+    score = 100 if "BLOCK_LISTED" in enforced else 0 if "ALLOW_LISTED" in enforced else score
+    level: Level = "LOW" if score <= document.low_max else "MEDIUM" if score <= document.medium_max else "HIGH"
+    summary = RiskSummary(score=score, level=level, action=_action(document, level, facts.kinds[0]))
+    return Judgement(summary, reasons, shadow, capped)
+
+
+def _holds(rule: Rule, variables: Any) -> bool:
+    assert rule.condition
+    try:
+        result = rule.condition.program.execute(variables)
+    except KeyError:
+        cause = "unknown_value"
+    except Exception:
+        cause = "error"
+    else:
+        if isinstance(result, bool):
+            return result
+        cause = "error"
+    metrics.RULE_FAILURES.labels(rule.code, cause).inc()
+    return False
+
+
+def _action(policy: PolicyDocument, level: Level, event_type: str) -> Action:
+    review, block = ("MEDIUM", "HIGH") if event_type == "signup" else (policy.review_threshold, policy.block_threshold)
+    if RANKS[level] >= RANKS[block]:
+        return "BLOCK" if policy.auto_block else "CHALLENGE"
+    return "CHALLENGE" if RANKS[level] >= RANKS[review] else "ALLOW"

@@ -1,0 +1,150 @@
+"""The journal: a bounded, expiring list of fixed-width entries, in the order they were recorded, in one Redis string.
+
+Velocity tables, search trails and recent addresses are all journals. Recording an id twice changes nothing, and an
+event sees only the entries up to its own. So a batch gives what one event after another would, and an event that
+comes again after a crash sees what it saw the first time.
+
+An entry is a mark (4 bytes), the event's time in microseconds (8), its id (11) and a value. The mark is the journal's
+clock in seconds. It never falls, so a binary search finds the entries that are in reach and those that have expired.
+"""
+
+import struct
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from scoring.store import operations
+from scoring.store.connection import Store
+
+HEAD = struct.Struct(">Iq11s")
+ID_OFFSET, VALUE_OFFSET = 12, HEAD.size
+WRITE_ONLY = -1
+EVERYTHING = 0
+
+
+class Shape(NamedTuple):
+    width: int
+    retention_s: int
+    """Entries expire this long behind the journal's clock, and the key this long after its last write."""
+    capacity: int
+    """An event sees at most this many entries."""
+
+
+class Entry(NamedTuple):
+    at_us: int
+    id: bytes
+    value: bytes
+
+
+class Journal:
+    """One key's part in a batch."""
+
+    __slots__ = ("_added", "_old_bytes", "data", "index", "pending", "shape", "since_s")
+
+    def __init__(self, shape: Shape, since_s: int) -> None:
+        self.shape = shape
+        self.since_s = since_s
+        self.pending: dict[bytes, bytes] = {}
+        self.data = b""
+        """After the batch has run: the entries in reach, with those that it added."""
+        self.index: Any = None
+        """For a reader that wants to share its work on `data` between the events of a batch."""
+        self._old_bytes = 0
+        self._added: list[int] | None = None
+
+    def load(self, old: bytes, added: bytes) -> None:
+        self.data, self._old_bytes = old + added, len(old)
+
+    def size_after(self, writes: int) -> int:
+        """How many bytes of `data` there were after the batch's first `writes` writes, some of which may be repeats."""
+        if self._added is None:
+            self._added = [self._old_bytes]
+            for entry_id in self.pending:
+                end = self._added[-1]
+                self._added.append(end + self.shape.width * self.data.startswith(entry_id, end + ID_OFFSET))
+        return self._added[writes]
+
+
+class View(NamedTuple):
+    """One event's sight of a journal. It can be used once the batch has run."""
+
+    journal: Journal
+    own_id: bytes | None
+    writes: int
+    since_s: int
+
+    def bounds(self) -> tuple[int, int]:
+        """The range of `journal.data` that the event sees."""
+        journal = self.journal
+        width, _, capacity = journal.shape
+        start = journal.data.rfind(self.own_id) - ID_OFFSET if self.own_id else -1
+        if start >= 0 and HEAD.unpack_from(journal.data, start)[0] >= self.since_s:
+            end = start + width
+        else:
+            end = journal.size_after(self.writes)
+        return max(0, end - capacity * width), end
+
+    def latest(self) -> Iterator[Entry]:
+        """The entries, last recorded first."""
+        start, end = self.bounds()
+        width = self.journal.shape.width
+        return (self._entry(offset) for offset in range(end - width, start - 1, -width))
+
+    def matching(self, prefix: bytes, offset: int = VALUE_OFFSET) -> Iterator[Entry]:
+        """The entries that hold `prefix` at `offset`, last recorded first."""
+        start, end = self.bounds()
+        while (found := self.journal.data.rfind(prefix, start, end)) >= 0:
+            if found % self.journal.shape.width == offset:
+                yield self._entry(found - offset)
+            end = found + len(prefix) - 1
+
+    def _entry(self, offset: int) -> Entry:
+        data = self.journal.data
+        _, at_us, entry_id = HEAD.unpack_from(data, offset)
+        return Entry(at_us, entry_id, data[offset + VALUE_OFFSET : offset + self.journal.shape.width])
+
+
+def pack_head(mark_s: float, at_us: int, entry_id: bytes) -> bytes:
+    return HEAD.pack(max(0, int(mark_s)), at_us, entry_id)
+
+
+class JournalBatch:
+    """Collects reads and writes in event order, then runs them all in one round trip."""
+
+    def __init__(self) -> None:
+        self._journals: dict[bytes, Journal] = {}
+
+    def open(self, key: bytes, shape: Shape, since_s: int, entry: bytes | None = None) -> View:
+        """Read the entries marked `since_s` or later, after recording `entry` if there is one."""
+        journal = self._journals.get(key)
+        if journal is None:
+            journal = self._journals[key] = Journal(shape, since_s)
+        elif since_s != WRITE_ONLY and not 0 <= journal.since_s <= since_s:
+            journal.since_s = since_s
+        own_id = None
+        if entry is not None:
+            own_id = entry[ID_OFFSET:VALUE_OFFSET]
+            journal.pending.setdefault(own_id, entry)
+        return View(journal, own_id, len(journal.pending), since_s)
+
+    async def run(self, store: Store) -> None:
+        journals = self._journals.values()
+        calls = [(j.shape[0], j.since_s, j.shape[1], j.shape[2], b"".join(j.pending.values())) for j in journals]
+        results = await operations.run(store, list(self._journals), calls)
+        for journal, (old, added) in zip(journals, results, strict=True):
+            journal.load(old, added)
+
+
+async def read(store: Store, key: bytes, shape: Shape) -> list[Entry]:
+    """All entries of one journal, last recorded first."""
+    batch = JournalBatch()
+    view = batch.open(key, shape, EVERYTHING)
+    await batch.run(store)
+    return list(view.latest())
+
+
+async def remove(store: Store, key: bytes, shape: Shape, ids: set[bytes]) -> None:
+    def without(data: bytes) -> bytes:
+        entries = (data[start : start + shape.width] for start in range(0, len(data), shape.width))
+        return b"".join(entry for entry in entries if entry[ID_OFFSET:VALUE_OFFSET] not in ids)
+
+    await operations.update(store, key, without)

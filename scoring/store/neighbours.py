@@ -1,0 +1,46 @@
+"""Recent signups that are tied to a new one by a subnet, a device or a name's stem, for judging likeness.
+
+A key for each tie would cost more memory than its content, so ties share a fixed number of journals.
+"""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+from scoring.store.journal import HEAD, Shape, View
+from scoring.store.keys import SHARD_PREFIXES, SHARDS
+
+RECENT_S = 86_400
+LOCAL_BYTES = 28
+SHAPE = Shape(HEAD.size + 8 + LOCAL_BYTES, RECENT_S, 48)
+
+_BUCKETS = 8192
+_MOST_PER_TIE = 12
+
+
+class Neighbour(NamedTuple):
+    tie: str
+    local: str
+    """Its inbox's local part. Of a long one, the end."""
+    same_domain: bool
+    apart_s: float
+
+
+def bucket_key(tie: str, digest: bytes) -> bytes:
+    bucket = int.from_bytes(digest[-2:]) % _BUCKETS
+    return b"%bn%b%x" % (SHARD_PREFIXES[bucket % SHARDS], tie[:2].encode(), bucket)
+
+
+def shortened(local: str) -> str:
+    return local.encode()[-LOCAL_BYTES:].decode(errors="ignore")
+
+
+def pack_value(tie_digest: bytes, domain_digest: bytes, local: str) -> bytes:
+    return tie_digest[:5] + domain_digest[:3] + local.encode().ljust(LOCAL_BYTES, b"\0")
+
+
+def neighbours_in(view: View, tie: str, own_value: bytes, at_us: int) -> Iterator[Neighbour]:
+    for entry in islice(view.matching(own_value[:5]), _MOST_PER_TIE + 1):
+        apart_s = abs(entry.at_us - at_us) / 1e6
+        if entry.value != own_value and apart_s < RECENT_S:
+            yield Neighbour(tie, entry.value[8:].rstrip(b"\0").decode(), entry.value[5:8] == own_value[5:8], apart_s)

@@ -1,0 +1,67 @@
+"""The record of one event: every revision of its decision, as the bytes that were published."""
+
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import NamedTuple
+
+import msgpack
+import zstandard
+
+from schemas.events import EventType
+from scoring.store.keys import Hasher, key_name
+
+EVENT_TYPES: tuple[EventType, ...] = ("signup", "order", "payment")
+FORGOTTEN = b"\0"
+"""Stands in for an erased record, so that a replay cannot bring it back."""
+KEY_PATTERN = b"fs:{??}d*"
+
+# Text that most decisions share. It is part of the stored format: a change to it makes every record unreadable.
+_DICTIONARY = zstandard.ZstdCompressionDict(
+    files(__package__).joinpath("record_dictionary.bin").read_bytes(), zstandard.DICT_TYPE_RAWCONTENT
+)
+_COMPRESSOR = zstandard.ZstdCompressor(level=3, dict_data=_DICTIONARY, write_dict_id=False)
+_DECOMPRESSOR = zstandard.ZstdDecompressor(dict_data=_DICTIONARY)
+_LAYOUT = b"\1"
+
+
+class StoredRevision(NamedTuple):
+    cause: str
+    """Empty for the event itself. A cause makes at most one revision."""
+    raw: bytes
+    alerts: dict[str, str]
+    """The id of each alert that it raised, by kind."""
+    rides_with_event: bool
+    """Publishing it falls to the event: it is the first revision, or comes from feedback that was waiting."""
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    written_at_s: int
+    scope: str
+    revisions: tuple[StoredRevision, ...]
+    unfinished: bytes = b""
+    """While look-ups are pending: the event and what the store said of it, so that nothing is counted again."""
+
+    def pack(self) -> bytes:
+        return _LAYOUT + _COMPRESSOR.compress(
+            msgpack.packb((self.written_at_s, self.scope, self.revisions, self.unfinished))
+        )
+
+    @classmethod
+    def unpack(cls, value: bytes) -> "Record | None":
+        if value in (b"", FORGOTTEN):
+            return None
+        written_at_s, scope, revisions, unfinished = msgpack.unpackb(_DECOMPRESSOR.decompress(value[1:]))
+        return cls(written_at_s, scope, tuple(StoredRevision(*revision) for revision in revisions), unfinished)
+
+    def caused_by(self, cause: str) -> StoredRevision | None:
+        return next((revision for revision in self.revisions if revision.cause == cause), None)
+
+
+def event_ref(hasher: Hasher, event_type: str, event_id: str) -> bytes:
+    """An event's identity in the store, in 11 bytes: the digest of its id, and its type's first letter."""
+    return hasher.digest(f"event|{event_id}") + event_type[0].encode()
+
+
+def record_key(ref: bytes) -> bytes:
+    return key_name(b"d" + ref[-1:], ref[:-1])
