@@ -53,6 +53,20 @@ async def partitions_of(admin: AIOKafkaAdminClient, topics: Collection[str]) -> 
     ]
 
 
+async def offset_ranges(settings: KafkaSettings, partitions: Collection[TopicPartition]) -> dict[TopicPartition, range]:
+    """The offsets that each partition holds now, up to its first open transaction. Raises `BrokerUnavailable`."""
+    if not partitions:
+        return {}
+    async with open_consumer(settings) as consumer, asyncio.timeout(settings.kafka_timeout_s):
+        consumer.assign(list(partitions))
+        first = await consumer.beginning_offsets(list(partitions))
+        # The embedded broker names the end correctly only in its answer to a fetch.
+        await consumer.seek_to_end()
+        while any(consumer.last_stable_offset(partition) is None for partition in partitions):
+            await consumer.getmany(timeout_ms=10)
+        return {partition: range(first[partition], consumer.last_stable_offset(partition)) for partition in partitions}
+
+
 async def consumer_lag(
     settings: KafkaSettings, group: str | None = None, topics: Collection[str] | None = None
 ) -> dict[str, int]:
@@ -60,17 +74,14 @@ async def consumer_lag(
 
     It opens connections of its own, so call it every few seconds at most. Raises `BrokerUnavailable`.
     """
-    async with open_admin(settings) as admin, open_consumer(settings) as consumer:
-        async with asyncio.timeout(settings.kafka_timeout_s):
-            partitions = await partitions_of(admin, topics or worker_topics(settings))
-            if not partitions:
-                return {}
-            committed = await admin.list_consumer_group_offsets(group or settings.kafka_group_id, partitions=partitions)
-            first, end = await consumer.beginning_offsets(partitions), await consumer.end_offsets(partitions)
+    async with open_admin(settings) as admin, asyncio.timeout(settings.kafka_timeout_s):
+        if not (partitions := await partitions_of(admin, topics or worker_topics(settings))):
+            return {}
+        committed = await admin.list_consumer_group_offsets(group or settings.kafka_group_id, partitions=partitions)
     lag: dict[str, int] = defaultdict(int)
-    for partition in partitions:
-        done = max(first[partition], committed[partition].offset if partition in committed else 0)
-        lag[partition.topic] += max(0, end[partition] - done)
+    for partition, held in (await offset_ranges(settings, partitions)).items():
+        done = max(held.start, committed[partition].offset if partition in committed else 0)
+        lag[partition.topic] += max(0, held.stop - done)
     return dict(lag)
 
 

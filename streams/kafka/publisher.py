@@ -5,9 +5,11 @@ import itertools
 import zlib
 from collections import defaultdict
 from collections.abc import AsyncIterator, Iterable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 from aiokafka import AIOKafkaProducer
+from aiokafka.errors import KafkaConnectionError, KafkaError
+from aiokafka.protocol.metadata import MetadataRequest
 
 from streams.kafka.errors import reachable
 from streams.kafka.settings import KafkaSettings
@@ -43,7 +45,12 @@ class Publisher:
         """Raises `BrokerUnavailable` unless a broker answers now."""
         with reachable(self._settings):
             async with asyncio.timeout(self._settings.kafka_timeout_s):
-                await self._producer.client.fetch_all_metadata()
+                client = self._producer.client
+                for broker in client.cluster.brokers():
+                    with suppress(KafkaError):
+                        await client.send(broker.nodeId, MetadataRequest([]))
+                        return
+            raise KafkaConnectionError
 
     async def _by_partition(
         self, records: Iterable[Outgoing]
@@ -71,7 +78,11 @@ class Publisher:
 
     async def _confirmed(self, batch: object, topic: str, partition: int) -> None:
         async with asyncio.timeout(self._settings.kafka_timeout_s):
-            await (await self._producer.send_batch(batch, topic, partition=partition))
+            confirmation = await self._producer.send_batch(batch, topic, partition=partition)
+            # If we give up first, its failure must still be read, or asyncio prints a traceback.
+            confirmation.add_done_callback(lambda done: done.cancelled() or done.exception())
+            await asyncio.wait([confirmation])
+            confirmation.result()
 
 
 @asynccontextmanager

@@ -25,8 +25,7 @@ async def test_published_records_arrive_and_each_key_keeps_its_order(deployment)
 
 
 async def test_lag_counts_what_a_group_has_not_committed(deployment):
-    for event in (events.signup(0), events.signup(1), events.order(0)):
-        deployment.send(event)
+    deployment.send(events.signup(0), events.signup(1), events.order(0))
     lag = await consumer_lag(deployment.settings)
     assert {topic: count for topic, count in lag.items() if count} == {
         deployment.topic("signups"): 2,

@@ -1,0 +1,1 @@
+"""The Faust base of the worker and the watcher: agents that take batches, and acknowledge only what they finished."""

@@ -1,0 +1,158 @@
+"""A Faust app that loses nothing.
+
+async def serve(health):                       # run it with streams.process.lifecycle.run_process
+    app = BatchApp(kafka.kafka_group_id, kafka, health)
+    app.batch_agent(kafka.kafka_topic_signups, handle)
+    await app.serve(health.watch("kafka", publisher.ping))
+"""
+
+import asyncio
+import logging
+import weakref
+from collections.abc import Coroutine, Iterator
+from contextlib import contextmanager
+from typing import Any, cast
+
+import faust
+from faust.streams import _current_event
+from faust.types import TP, Message
+
+from streams.agents import metrics
+from streams.agents.consumer import BatchConsumer, Handler, Transport
+from streams.agents.inbox import Inbox, Record
+from streams.kafka.errors import reachable
+from streams.kafka.settings import KafkaSettings
+from streams.kafka.topics import TopicConfigs, ensure_topics
+from streams.process.health import Health
+from streams.process.settings import ProcessSettings
+
+log = logging.getLogger(__name__)
+
+
+class BatchApp(faust.App):
+    """Create it inside the running event loop. Add agents with `batch_agent` only; `Table` works as in Faust."""
+
+    logger = logging.getLogger("faust.app")
+
+    def __init__(self, group: str, kafka: KafkaSettings, health: Health, **faust_options: Any) -> None:
+        options = {
+            "broker": [f"kafka://{server}" for server in kafka.kafka_bootstrap_servers],
+            "broker_client_id": "fraudstream",
+            "broker_commit_interval": 1,
+            # When this runs out in a recovery, Faust stops recovering for good. The clients have their own timeouts.
+            "broker_request_timeout": 86_400,
+            "stream_recovery_delay": 0,
+            "table_standby_replicas": 0,
+            "topic_partitions": kafka.kafka_partitions,
+            "topic_allow_declare": False,
+            "topic_disable_leader": True,
+            "web_enabled": False,
+            # Or a stray BROKER_URL or PRODUCER_ACKS in the environment would override these.
+            "env_prefix": "FRAUDSTREAM_FAUST",
+        }
+        super().__init__(group, loop=asyncio.get_running_loop(), **options | faust_options)
+        self.kafka, self.health = kafka, health
+        self.inboxes: dict[str, Inbox] = {}
+        self.patience_s = kafka.kafka_session_timeout_s / 3
+        """How long a rebalance or a stop waits for the batches in hand."""
+        self._drain_timeout_s = ProcessSettings.load().drain_timeout_s
+        self._failure: asyncio.Future[None] = self.loop.create_future()
+
+    def batch_agent(self, topic: str, handler: Handler, *, batch_size: int = 500, concurrency: int = 1) -> None:
+        """Add an agent that calls `handler` with lists of raw records, in order within each partition.
+
+        Returning acknowledges the batch. Raising stops the app with the batch unacknowledged. A handler that outlasts
+        a rebalance or a stop is cancelled, and its batch is delivered again. A slow agent delays no other.
+        """
+        self.inboxes[topic] = Inbox(batch_size)
+
+        async def agent(stream: faust.StreamT[bytes]) -> None:
+            try:
+                await cast(BatchConsumer, self.consumer).feed(topic, handler)
+            except Exception as error:  # Faust would restart the agent, and carry on after the batch.
+                self._fail(error)
+
+        self.agent(self.topic(topic, value_serializer="raw"), name=topic, concurrency=concurrency)(agent)
+
+    @contextmanager
+    def handling(self, record: Record) -> Iterator[None]:
+        """Make `record` Faust's current event. Tables take their partition and their window's time from it."""
+        place = record.topic, record.partition, record.offset
+        message = Message(*place, record.timestamp / 1000, 0, None, record.key, record.value, None)
+        event = self.create_event(record.key, record.value, {}, message)
+        token = _current_event.set(weakref.ref(event))
+        try:
+            yield
+        finally:
+            _current_event.reset(token)
+
+    async def flush_tables(self) -> None:
+        """Wait until the changelogs hold every table write so far. It precedes each commit."""
+        if self.tables:
+            while self.producer.buffer.size:
+                await asyncio.sleep(0.005)
+            await self.producer.flush()
+
+    async def serve(self, *background: Coroutine[Any, Any, Any]) -> None:
+        """Run the agents and the `background` coroutines until this is cancelled or one of them fails, then drain."""
+        self.boot_strategy.enable_kafka_producer = bool(self.tables)
+        tasks = [asyncio.create_task(self._reporting(work)) for work in (self._start(), *background)]
+        try:
+            with reachable(self.kafka):
+                await asyncio.shield(self._failure)
+        finally:
+            self.health.state, self.patience_s = "stopping", self._drain_timeout_s
+            await self.stop()
+            for task in tasks:
+                task.cancel()
+            await asyncio.wait(tasks)
+
+    async def _start(self) -> None:
+        if self.tables:
+            await ensure_topics(self.kafka, self._changelog_configs())
+        with self.health.expecting_progress("joining the consumer group"):
+            joined = asyncio.create_task(self.start())
+            while not (self.rebalancing_count or joined.done()):
+                await asyncio.sleep(0.05)
+        await joined
+
+    async def _reporting(self, work: Coroutine[Any, Any, Any]) -> None:
+        try:
+            await work
+        except Exception as error:
+            self._fail(error)
+
+    def _fail(self, error: BaseException) -> None:
+        if not self._failure.done() and not self.should_stop:
+            self._failure.set_exception(error if isinstance(error, Exception) else RuntimeError(repr(error)))
+
+    def _changelog_configs(self) -> TopicConfigs:
+        configs = {}
+        for table in self.tables.values():
+            config = {"cleanup.policy": "compact"}
+            if table.window and table.window.expires:
+                config = {"cleanup.policy": "compact,delete", "retention.ms": str(int(table.window.expires * 1000))}
+            configs[table.changelog_topic.get_topic_name()] = config
+        return configs
+
+    # The rest is what Faust calls.
+
+    def _crash(self, reason: BaseException) -> None:
+        super()._crash(reason)
+        self.loop.call_soon_threadsafe(self._fail, reason)
+
+    def _new_transport(self) -> Transport:
+        return Transport(self.conf.broker_consumer, self)
+
+    def _create_directories(self) -> None:
+        """Tables live in memory and in their changelogs, so the file system may be read-only."""
+
+    def on_rebalance_end(self) -> None:
+        super().on_rebalance_end()
+        metrics.REBALANCES.inc()
+        held = [tp for tp in cast(set[TP], self.consumer.assignment()) if tp.topic in self.inboxes]
+        log.info("reading %d partitions as a member of %s", len(held), self.conf.id)
+        if self.health.state == "starting":
+            self.health.state = None
+        for inbox in self.inboxes.values():
+            inbox.changed.set()
