@@ -48,6 +48,6 @@ class DomainAge:
             raise failure
         return Answer({"registered_at": None}, self._keep_s)  # This registry does not publish the date.
 
-    def record(self, value: dict[str, Any], findings: Findings) -> None:
+    def record(self, key: str, value: dict[str, Any], findings: Findings) -> None:
         if value["registered_at"] is not None:
             findings.registered_at = datetime.fromtimestamp(value["registered_at"], UTC)

@@ -60,7 +60,7 @@ class IpIntel:
                 continue
         raise Unanswered("no provider answered")
 
-    def record(self, value: Document, findings: Findings) -> None:
+    def record(self, key: str, value: Document, findings: Findings) -> None:
         add_ip_facts(value, findings)
 
     async def _ask(self, provider: _Provider, service: Service, ip: str) -> Document:

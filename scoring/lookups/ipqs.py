@@ -103,7 +103,7 @@ class _Score:
     def is_paused(self, key: str) -> bool:
         return self._account.service.is_paused
 
-    def record(self, value: Document, findings: Findings) -> None:
+    def record(self, key: str, value: Document, findings: Findings) -> None:
         findings.ipqs_scores[self.channel] = value["score"]
         findings.ipqs_details[self.channel] = dict(value["details"])
 
@@ -157,8 +157,8 @@ class IpScore(_Score):
         value["origin"] = _origin(value["details"], document)
         return Answer(value, self._settings.ipqs_ip_cache_days * DAY_S)
 
-    def record(self, value: Document, findings: Findings) -> None:
-        super().record(value, findings)
+    def record(self, key: str, value: Document, findings: Findings) -> None:
+        super().record(key, value, findings)
         add_ip_facts(value["origin"], findings)
 
 
@@ -167,7 +167,7 @@ def _origin(details: Document, document: Document) -> Document:
     hosted = details["connection_type"] and details["connection_type"] == "Data Center"
     return {
         "country_code": country_code(document.get("country_code")),
-        "is_vpn": flag(document.get("active_vpn")) if hosted else details["vpn"],
+        "is_vpn": details["vpn"] if hosted is False else flag(document.get("active_vpn")),
         "is_proxy": None if details["vpn"] else details["proxy"],
         "is_tor": details["tor"],
         "is_datacenter": hosted,

@@ -49,13 +49,14 @@ class MailDns:
         if not hosts:
             return Answer({"takes_mail": False}, min(self._keep_s, _NO_MAIL_KEEP_S))
         # Only the preferred host: honest domains name decoy backups to trap spam.
-        throwaway = self._is_throwaway(hosts[0]) and not self._datasets.is_lasting(key)
-        return Answer({"takes_mail": True, "throwaway_host": hosts[0] if throwaway else None}, self._keep_s)
+        host = hosts[0] if self._is_throwaway(hosts[0]) else None
+        return Answer({"takes_mail": True, "throwaway_host": host}, self._keep_s)
 
-    def record(self, value: dict[str, Any], findings: Findings) -> None:
+    def record(self, key: str, value: dict[str, Any], findings: Findings) -> None:
         findings.takes_mail = value["takes_mail"]
         host = value.get("throwaway_host")
-        if host and self._is_throwaway(host):  # The operator may have cleared it since.
+        # The operator may have cleared the host or the domain since.
+        if host and self._is_throwaway(host) and not self._datasets.is_lasting(key):
             findings.disposable_mail_host = host
 
     def _is_throwaway(self, host: str) -> bool:

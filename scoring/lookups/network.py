@@ -84,7 +84,7 @@ class NetworkLookups:
         for kind, wanted in needs.items():
             for key in wanted.keys() & answers.keys():
                 for position in wanted[key].positions:
-                    kind.question.record(answers[key], findings[position])
+                    kind.question.record(wanted[key].key, answers[key], findings[position])
         return findings
 
     async def forget(self, subjects: Sequence[Subject]) -> None:

@@ -42,7 +42,7 @@ class Question(Protocol):
     async def ask(self, key: str, subject: Subject) -> Answer:
         """Raises `Unanswered`, and never hangs."""
 
-    def record(self, value: dict[str, Any], findings: Findings) -> None:
+    def record(self, key: str, value: dict[str, Any], findings: Findings) -> None:
         """Copy an answer, fresh or cached, into the findings."""
 
 

@@ -62,7 +62,7 @@ class SmtpProbe:
             self._failed_routes.popitem(last=False)
         raise Unanswered("no mail server would talk")
 
-    def record(self, value: dict[str, Any], findings: Findings) -> None:
+    def record(self, key: str, value: dict[str, Any], findings: Findings) -> None:
         findings.smtp_valid = True
         findings.smtp_deliverable, findings.catch_all = value["deliverable"], value["catch_all"]
 

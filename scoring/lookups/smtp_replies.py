@@ -29,7 +29,7 @@ def verdict(code: int, message: str) -> Verdict:
     words = re.sub(r"\S+@\S+", "", message)  # The address is quoted back, and may contain any word.
     if status in ("5.2.1", "5.2.2", "4.2.2") or (code == 552 and not status):
         return Verdict.FULL_OR_DISABLED
-    if code < 500 or status.startswith(("4.", "5.7.", "5.4.")) or _REFUSES_US.search(words):
+    if code < 500 or status.startswith(("4.", "5.7.", "5.4.", "5.1.7", "5.1.8")) or _REFUSES_US.search(words):
         return Verdict.UNKNOWN
     if code == 556 or status in ("5.1.1", "5.1.10") or _NO_SUCH_USER.search(words):
         return Verdict.MISSING

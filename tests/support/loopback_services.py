@@ -29,12 +29,15 @@ class _Service(socketserver.ThreadingMixIn):
         self.release()
 
     def __enter__(self):
-        threading.Thread(target=self.serve_forever, args=[0.02], daemon=True).start()
+        threading.Thread(target=self._serve, daemon=True).start()
         return self
 
     def __exit__(self, *_):
         self.release()
-        self.shutdown()
+        threading.Thread(target=self.shutdown, daemon=True).start()  # It blocks until the next poll.
+
+    def _serve(self):
+        self.serve_forever(poll_interval=0.2)
         self.server_close()
 
     def hold(self):

@@ -1,0 +1,140 @@
+import asyncio
+import logging
+
+import pytest
+from prometheus_client import generate_latest
+
+from scoring.lookups.findings import Findings
+from tests.support.asking import IP, RELAY_IP, ask, metric, subject
+from tests.support.lookup_servers import IPQS_KEY
+from tests.support.loopback_services import Reply
+
+PERSON = {"email": "ana@shop.com", "ip": IP, "phone": "(202) 555-0123", "country": "US", "user_agent": "Zoë/1.0"}
+DAY = 86_400
+
+
+@pytest.fixture
+def under_test():
+    return {"ipqs_api_key": IPQS_KEY}
+
+
+def scored(**fields):
+    return {"success": True, "fraud_score": 10, **fields}
+
+
+def forms(servers):
+    return {request.path.removeprefix("/api/json/"): request.form for request in servers.ipqs.requests}
+
+
+async def test_three_scores_are_fetched_with_the_key_outside_the_url(servers, start):
+    servers.ipqs_scores = {"ana@shop.com": 10, IP: 80, "12025550123": 30}
+    found = await ask(await start(ipqs_timeout=20), **PERSON)
+    assert found.ipqs_scores == {"email": 10, "ip": 80, "phone": 30}
+    common = {"key": IPQS_KEY, "strictness": "0"}
+    assert forms(servers) == {
+        "email": {"email": "ana@shop.com", "timeout": "14", **common},
+        "ip": {"ip": IP, "user_agent": "Zoë/1.0", **common},
+        "phone": {"phone": "12025550123", **common},
+    }
+    assert all(request.headers["ipqs-key"] == IPQS_KEY and not request.query for request in servers.ipqs.requests)
+
+
+async def test_strictness_3_exists_only_for_ips(servers, start):
+    await ask(await start(ipqs_strictness=3), **PERSON)
+    assert {name: form["strictness"] for name, form in forms(servers).items()} == {
+        "email": "2",
+        "ip": "3",
+        "phone": "2",
+    }
+
+
+@pytest.mark.parametrize(
+    ("settings", "days"),
+    [({}, [3, 90, 90]), ({"ipqs_email_cache_days": 1, "ipqs_ip_cache_days": 2, "ipqs_phone_cache_days": 4}, [1, 2, 4])],
+)
+async def test_scores_are_cached(servers, start, kept_s, settings, days):
+    first = await ask(await start(**settings), **PERSON)
+    assert await ask(await start(), **PERSON | {"phone": "+1 202 555 0123"}) == first
+    assert len(servers.ipqs.requests) == 3
+    assert kept_s() == pytest.approx([n * DAY for n in days], abs=60)
+
+
+async def test_nothing_is_bought_that_is_known_or_useless(servers, start):
+    known = subject(**PERSON, scored=frozenset({"email", "ip", "phone"}))
+    useless = [subject("a@mailinator.com", ip=RELAY_IP, phone="202 555 0123"), subject(phone="+1 12")]
+    await (await start()).gather([known, *useless], None)
+    await ask(await start(ipqs_api_key=None), **PERSON)
+    assert not servers.ipqs.requests
+
+
+async def test_details_are_carried_and_placeholders_are_unknown(servers, start):
+    servers.ipqs.reply = scored(
+        valid=True, VOIP="N/A", line_type="Wireless", connection_type="Premium required.", abuse_velocity="none"
+    )
+    details = (await ask(await start(), **PERSON)).ipqs_details
+    said = {name: {k: v for k, v in fields.items() if v is not None} for name, fields in details.items()}
+    assert said == {
+        "email": {"valid": True},
+        "ip": {"abuse_velocity": "none"},
+        "phone": {"valid": True, "line_type": "Wireless"},
+    }
+
+
+@pytest.mark.parametrize(
+    ("said", "vpn_proxy_datacenter"),
+    [
+        ({"vpn": True, "connection_type": "Data Center", "active_vpn": False}, (False, None, True)),
+        ({"vpn": True, "connection_type": "Data Center", "active_vpn": True}, (True, None, True)),
+        ({"vpn": False, "connection_type": "Residential"}, (False, True, False)),
+        ({"vpn": True, "connection_type": "Premium required."}, (None, None, None)),
+    ],
+)
+async def test_a_data_centre_is_not_taken_for_a_vpn(servers, start, said, vpn_proxy_datacenter):
+    servers.ipqs.reply = scored(proxy=True, **said)
+    found = await ask(await start(), ip=IP)
+    assert (found.is_vpn, found.is_proxy, found.is_datacenter) == vpn_proxy_datacenter
+
+
+async def test_invalid_after_a_timeout_is_distrusted_and_kept_briefly(servers, start, kept_s):
+    servers.ipqs.reply = scored(valid=False, timed_out=True)
+    assert (await ask(await start(), "ana@shop.com")).ipqs_details["email"]["valid"] is None
+    assert kept_s() == pytest.approx([3600], abs=60)
+
+
+@pytest.mark.parametrize(
+    ("reply", "paused"),
+    [
+        ({"success": False, "message": f"Invalid or unauthorized key {IPQS_KEY}.", "fraud_score": 0}, True),
+        ({"success": False, "message": "You have exceeded your request quota of 200 per day."}, True),
+        ({"success": False, "message": "You have insufficient credits to make this query."}, True),
+        (Reply(429), True),
+        ({"success": False, "message": f"Invalid IPv4 address {IP}"}, False),
+        (scored(fraud_score="N/A"), False),
+        (scored(fraud_score=101), False),
+        (Reply(502, IPQS_KEY.encode()), False),
+        (Reply(307, headers={"Location": "/elsewhere"}), False),
+    ],
+)
+async def test_an_error_is_unknown_and_leaks_nothing(servers, start, kept_s, caplog, reply, paused):
+    caplog.set_level(logging.DEBUG)
+    servers.ipqs.reply = reply
+    lookups = await start()
+    assert [await ask(lookups, ip=IP), await ask(lookups, ip=IP)] == [Findings()] * 2
+    assert (len(servers.ipqs.requests), kept_s()) == (1 if paused else 2, [])
+    told = caplog.text + generate_latest().decode()
+    assert IPQS_KEY not in told and IP not in told
+
+
+async def test_a_hang_ends_at_the_timeout(servers, start):
+    servers.ipqs.hold()
+    assert await ask(await start(ipqs_timeout=0.2), **PERSON) == Findings()
+
+
+async def test_workers_share_the_daily_budget(servers, start, store):
+    workers = [await start(ipqs_daily_budget=5) for _ in range(2)]
+    batches = [[subject(ip=f"73.40.{worker}.{n}") for n in range(6)] for worker in range(2)]
+    found = await asyncio.gather(*(worker.gather(batch, None) for worker, batch in zip(workers, batches, strict=True)))
+    assert sum(bool(findings.ipqs_scores) for batch in found for findings in batch) == len(servers.ipqs.requests) == 5
+    assert await ask(workers[0], ip="73.41.0.1", budget_s=0) == Findings(late=False)
+    assert metric("ipqs_budget_left") == 0
+    assert all(store.ttl(key) > 0 for key in store.keys())  # noqa: SIM118

@@ -1,0 +1,98 @@
+from pathlib import Path
+
+import pytest
+
+from scoring.lookups.findings import Findings
+from tests.support.asking import ask, subject
+
+
+@pytest.fixture
+def under_test():
+    return {"enable_mx_lookup": True}
+
+
+@pytest.mark.parametrize(
+    ("entry", "takes_mail"),
+    [
+        ({"MX": ["10 mx.shop.com."]}, True),
+        ({"MX": ["0 ."], "A": ["127.0.0.1"]}, False),
+        ({"MX": ["0 .", "10 mx.shop.com."]}, True),
+        ({"A": ["127.0.0.1"]}, True),
+        ({"AAAA": ["::1"]}, True),
+        ({}, False),
+        ("NXDOMAIN", False),
+    ],
+    ids=["mx", "null mx", "null among real", "implicit", "implicit ipv6", "no records", "no domain"],
+)
+async def test_a_certain_answer_is_cached(servers, start, entry, takes_mail):
+    servers.dns.zone["shop.com"] = entry
+    assert await ask(await start(), "ana@shop.com") == Findings(takes_mail=takes_mail)
+    servers.dns.requests.clear()
+    assert await ask(await start(), "bo@shop.com") == Findings(takes_mail=takes_mail)
+    assert not servers.dns.requests
+
+
+@pytest.mark.parametrize("entry", ["SERVFAIL", "REFUSED", "SILENT", {"A": "SERVFAIL"}, {"AAAA": "SILENT"}], ids=str)
+async def test_a_failure_is_unknown_and_not_cached(servers, start, kept_s, entry):
+    servers.dns.zone["shop.com"] = entry
+    assert await ask(await start(dns_timeout_s=0.2), "ana@shop.com") == Findings()
+    assert kept_s() == []
+
+
+async def test_no_mail_is_kept_briefly_and_mail_as_long_as_set(servers, start, kept_s):
+    servers.add_domain("shop.com")
+    await (await start(dns_cache_hours=2)).gather([subject("a@shop.com"), subject("a@gone.com")], None)
+    assert kept_s() == pytest.approx([300, 7200], abs=60)
+
+
+async def test_known_domains_need_no_query(servers, start):
+    emails = ["a@gmail.com", "a@duck.com", "a@x.mailinator.com"]
+    found = await (await start()).gather([subject(email) for email in emails], None)
+    assert [findings.takes_mail for findings in found] == [True, True, None]
+    assert not servers.dns.requests
+
+
+async def test_it_can_be_turned_off(servers, start):
+    assert await ask(await start(enable_mx_lookup=False), "ana@shop.com") == Findings()
+    assert not servers.dns.requests
+
+
+@pytest.mark.parametrize(
+    ("records", "host"),
+    [
+        (["20 mx.shop.com.", "10 MAIL2.Mailinator.com."], "mail2.mailinator.com"),
+        (["10 mx.shop.com.", "20 mail2.mailinator.com."], None),
+        (["1 aspmx.l.google.com."], None),
+        (["1 route1.mx.cloudflare.net."], None),
+        (["1 mx1.simplelogin.co."], None),
+    ],
+)
+async def test_a_throwaway_is_found_by_its_preferred_host_unless_that_is_shared(servers, start, records, host):
+    Path("overeager.txt").write_text("google.com\ncloudflare.net\nsimplelogin.co\n")
+    servers.dns.zone["shop.com"] = {"MX": records}
+    lookups = await start(disposable_domain_lists="overeager.txt")
+    assert (await ask(lookups, "ana@shop.com")).disposable_mail_host == host
+
+
+@pytest.mark.parametrize("cleared", ["shop.com", "mailinator.com"])
+async def test_clearing_the_domain_or_its_host_overrules_the_cache(servers, start, cleared):
+    servers.add_domain("shop.com", mail_host="mail.mailinator.com")
+    assert (await ask(await start(), "ana@shop.com")).disposable_mail_host
+    Path("lasting.txt").write_text(cleared)
+    assert await ask(await start(lasting_domain_lists="lasting.txt"), "ana@shop.com") == Findings(takes_mail=True)
+
+
+@pytest.mark.parametrize("trouble", ["SILENT", "SERVFAIL"])
+async def test_strangers_broken_domains_do_not_pause_dns_for_others(servers, start, trouble):
+    servers.dns.zone |= {f"bad{n}.com": trouble for n in range(8)}
+    servers.add_domain("shop.com")
+    lookups = await start(dns_timeout_s=1)
+    await lookups.gather([subject(f"a@bad{n}.com") for n in range(8)], None)
+    assert (await ask(lookups, "ana@shop.com")).takes_mail
+
+
+async def test_a_dead_resolver_is_paused(servers, start):
+    servers.dns.hold()
+    lookups = await start(dns_timeout_s=0.2)
+    await lookups.gather([subject(f"a@shop{n}.com") for n in range(5)], None)
+    assert await ask(lookups, "ana@other.com", budget_s=0) == Findings(late=False)
