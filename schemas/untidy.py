@@ -26,6 +26,10 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NUMBER = re.compile(r"\d{1,20}(\.\d+)?", re.ASCII)
 _LEAP_SECOND = re.compile(r"(?<=\d\d:59):60")
 _NAMED_UTC = re.compile(r"\s*(UTC|GMT|Z)$")
+_RFC_2822 = re.compile(
+    r"(\w{3}, *)?\d\d? +[a-z]{3} +\d{4} +\d\d?:\d\d(:\d\d)?( +([+-]\d{4}( +\(\w+\))?|UTC?|GMT|Z|[ECMP][SD]T))?",
+    re.ASCII | re.IGNORECASE,
+)
 _WITH_PORT = re.compile(r"\[(?P<v6>[^\]]+)\](?::\d{1,5})?|(?P<v4>[\d.]+):\d{1,5}", re.ASCII)
 
 
@@ -123,6 +127,9 @@ def _moment(value: Any) -> datetime:
     try:
         return datetime.fromisoformat(text)
     except ValueError:
+        # The standard parser takes any word for UTC, so it would read 3:00 PM and 3:00 CEST as 3:00.
+        if not _RFC_2822.fullmatch(value.strip()):
+            raise
         return parsedate_to_datetime(value)
 
 

@@ -3,53 +3,68 @@
 import asyncio
 import json
 import sys
-from itertools import islice
-from pathlib import Path
-from typing import Annotated, Any, BinaryIO
+from collections.abc import Iterator
 
 import typer
 
-from schemas import EventRejected, Ignored, read_event
+from schemas import EventRejected, Ignored
+from scoring import Engine, Settings
+from scoring.outcomes import Outcome
+from streams.cli import _file_options as flags
+from streams.files.batches import batches
+from streams.files.reading import Entry, read_file
 
 app = typer.Typer()
 
 
 @app.command()
 def score(
-    file: Annotated[typer.FileBinaryRead, typer.Argument(help="A file of events, or - for standard input.")],
-    policy: Annotated[Path | None, typer.Option(help="A policy file.")] = None,
-    offline: Annotated[bool, typer.Option("--offline", help="Make no network look-ups.")] = False,
+    file: flags.File,
+    policy: flags.Policy = None,
+    offline: flags.Offline = False,
+    kind: flags.Type = None,
+    mapped: flags.Map = None,
+    dropped: flags.Drop = None,
+    encoding: flags.Encoding = None,
+    dates: flags.Dates = None,
+    amounts: flags.Amounts = None,
+    decimal: flags.Decimals = None,
 ) -> None:
-    """Score a file in throw-away state, and print one JSON line per event."""
-    overrides: dict[str, Any] = {"policy_file": policy, "offline": offline}
-    raise typer.Exit(asyncio.run(_score(file, {name: value for name, value in overrides.items() if value})))
+    """Score a file in throw-away state, and print one JSON line per event. Exits 1 if any was an error."""
+    options = flags.file_options(kind, mapped, dropped, encoding, dates, amounts, decimal)
+    settings = Settings.load(**flags.engine_overrides(policy, offline)).throwaway()
+    if asyncio.run(_print_answers(read_file(file, options, flags.note), settings)):
+        raise typer.Exit(1)
 
 
-async def _score(file: BinaryIO, overrides: dict[str, Any]) -> int:
-    from scoring import Engine, Settings
-
-    status = 0
-    lines = ((number, line) for number, line in enumerate(file, 1) if line.strip())
-    async with Engine.open(Settings.load(**overrides).throwaway()) as engine:
-        while batch := [(number, _read(number, line)) for number, line in islice(lines, 250)]:
-            events = [item for _, item in batch if not isinstance(item, EventRejected | Ignored)]
-            outcomes = iter(await engine.process(events, lookup_budget_s=None))
-            for number, item in batch:
-                if not isinstance(item, EventRejected | Ignored):
-                    outcome = next(outcomes)
-                    item = outcome.error or outcome.ignored or outcome.revisions[-1].raw
-                if isinstance(item, EventRejected):
-                    status = 1
-                    item = json.dumps({"error": {"code": item.code, "message": item.message}, "line": number}).encode()
-                elif isinstance(item, Ignored):
-                    item = json.dumps({"ignored": item.why, "line": number}).encode()
-                sys.stdout.buffer.write(item + b"\n")
+async def _print_answers(entries: Iterator[Entry], settings: Settings) -> int:
+    """Returns how many were errors."""
+    errors = 0
+    async with Engine.open(settings) as engine:
+        async for batch in batches(entries):
+            outcomes = await _outcomes(batch, engine)
+            errors += sum(outcome.error is not None for outcome in outcomes)
+            sys.stdout.buffer.writelines(_answer(*pair) + b"\n" for pair in zip(batch, outcomes, strict=True))
             sys.stdout.buffer.flush()
-    return status
+    return errors
 
 
-def _read(number: int, line: bytes) -> Any:
-    try:
-        return read_event(line.strip(), origin=f"line {number}")
-    except EventRejected as error:
-        return error
+async def _outcomes(batch: list[Entry], engine: Engine) -> list[Outcome]:
+    read = [entry.event for entry in batch]
+    events = [event for event in read if not isinstance(event, EventRejected | Ignored)]
+    decided = iter(await engine.process(events, lookup_budget_s=None))
+
+    def outcome(event: object) -> Outcome:
+        if isinstance(event, EventRejected):
+            return Outcome(error=event)
+        return Outcome(ignored=event) if isinstance(event, Ignored) else next(decided)
+
+    return [outcome(event) for event in read]
+
+
+def _answer(entry: Entry, outcome: Outcome) -> bytes:
+    if error := outcome.error:
+        return json.dumps({"error": {"code": error.code, "message": error.message}, "line": entry.line}).encode()
+    if outcome.ignored:
+        return json.dumps({"ignored": outcome.ignored.why, "line": entry.line}).encode()
+    return outcome.revisions[-1].raw

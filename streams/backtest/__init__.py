@@ -1,0 +1,1 @@
+"""Replays history through the engine, and measures a policy against its labels."""

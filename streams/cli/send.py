@@ -1,0 +1,45 @@
+"""`fraudstream send`"""
+
+import asyncio
+import logging
+
+import typer
+
+from streams.cli import _file_options as flags
+from streams.files.reading import read_file
+from streams.files.sending import Receipt, send_entries
+from streams.kafka.settings import KafkaSettings
+
+app = typer.Typer()
+
+
+@app.command()
+def send(
+    file: flags.File,
+    kind: flags.Type = None,
+    mapped: flags.Map = None,
+    dropped: flags.Drop = None,
+    encoding: flags.Encoding = None,
+    dates: flags.Dates = None,
+    amounts: flags.Amounts = None,
+    decimal: flags.Decimals = None,
+) -> None:
+    """Produce a file's events, each on the topic of its type. Exits 1 if any line could not be sent."""
+    options = flags.file_options(kind, mapped, dropped, encoding, dates, amounts, decimal)
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # It logs what we then say in one line.
+    receipt = Receipt()
+    try:
+        asyncio.run(send_entries(read_file(file, options, flags.note), KafkaSettings.load(), receipt, flags.note))
+    except BaseException:
+        if receipt.sent:
+            print(_summary(receipt))
+        raise
+    print(_summary(receipt))
+    raise typer.Exit(1 if receipt.refused else 0)
+
+
+def _summary(receipt: Receipt) -> str:
+    total = receipt.sent.total()
+    topics = ", ".join(f"{count} to {topic}" for topic, count in sorted(receipt.sent.items()))
+    sent = f"Sent {total} event{'s' * (total != 1)}{f': {topics}' if topics else ''}."
+    return f"{sent} {receipt.refused} could not be sent." if receipt.refused else sent

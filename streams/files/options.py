@@ -1,0 +1,43 @@
+"""What a user can say about a file, and the errors that ask them to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from schemas import FraudstreamError
+from schemas.events import Label
+
+RecordType = Literal["signup", "order", "payment_failed", "feedback"]
+DateOrder = Literal["day-first", "month-first"]
+Units = Literal["major", "minor"]
+DecimalMark = Literal["point", "comma"]
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """Each attribute is a flag of the commands that read files. None leaves it to the file."""
+
+    type: RecordType | None = None
+    mapped: Mapping[str, str] = field(default_factory=dict)
+    """Field to column."""
+    dropped: tuple[str, ...] = ()
+    encoding: str | None = None
+    dates: DateOrder | None = None
+    amounts: Units | None = None
+    decimal: DecimalMark | None = None
+    labels: Mapping[str, Label] = field(default_factory=dict)
+    """The file's own words for fraud and legit."""
+
+
+class FileUnreadable(FraudstreamError):
+    """Nothing more can be read from the file, or not without a guess."""
+
+
+class Ambiguous(Exception):
+    """A value has two readings. The message names it, the cause and the flag that settles it."""
+
+
+def shown(value: object, limit: int = 60) -> str:
+    """A value from a file, quoted and cut short, with nothing in it that a terminal would obey."""
+    text = str(value)
+    return repr(text if len(text) <= limit else f"{text[:limit]}...")
