@@ -26,8 +26,11 @@ velocity:
   signups_device_24h: {events: [signup], by: device_fingerprint, window: 24h}
   signups_email_24h: {events: [signup], by: email, window: 24h}
   signups_domain_1h: {events: [signup], by: private_domain, window: 1h}
-  signups_host_1h: {events: [signup], by: ip_host, window: 1h}
+  signups_subnet_12h: {events: [signup], by: subnet, window: 12h}
+  signup_ips_subnet_10m: {events: [signup], by: subnet, window: 10m, distinct: ip_address}
   signup_ips_subnet_1h: {events: [signup], by: subnet, window: 1h, distinct: ip_address}
+  signup_ips_host_1h: {events: [signup], by: ip_host, window: 1h, distinct: ip_address}
+  signup_ips_host_12h: {events: [signup], by: ip_host, window: 12h, distinct: ip_address}
   signup_spellings_email_30d: {events: [signup], by: email, window: 30d, distinct: email_spelling}
 
   accounts_device_30d: {events: [signup, order], by: device_fingerprint, window: 30d, distinct: user_id}
@@ -64,10 +67,13 @@ rules:
   SIMILAR_TO_RECENT: {family: patterns, events: [signup], points: 35, likeness: 85}
 
   VELOCITY_BREACH: {family: signup_velocity, events: [signup], points: 40, ip_limit: 10, domain_limit: 10}
-  SUBNET_VELOCITY: {family: signup_velocity, events: [signup], points: 35, limit: 8, unless: [VELOCITY_BREACH]}
-  DEVICE_VELOCITY: {family: signup_velocity, events: [signup], points: 40, limit: 3}
-  MAILBOX_REUSE: {family: signup_velocity, events: [signup], points: 40, limit: 2}
-  HOST_VELOCITY: {family: signup_velocity, events: [signup], points: 15, limit: 4}
+  DEVICE_VELOCITY: {family: signup_velocity, events: [signup], points: 40, limit: 4}
+  MAILBOX_REUSE: {family: signup_velocity, events: [signup], points: 40, limit: 3}
+  # Some networks are always busy. Each signup in the 11 hours before the last raises these limits by `allowance`.
+  SUBNET_VELOCITY: {family: signup_velocity, events: [signup], points: 35, unless: [VELOCITY_BREACH],
+                    limit: 12, burst_limit: 7, allowance: 0.5, max_allowance: 100}
+  HOST_VELOCITY: {family: signup_velocity, events: [signup], points: 15, unless: [VELOCITY_BREACH, SUBNET_VELOCITY],
+                  limit: 4, allowance: 0.2, max_allowance: 100}
 
   ORDER_IP_VELOCITY: {family: order_velocity, group: order_checks, events: [order], points: 35, limit: 5}
   ORDER_EMAIL_VELOCITY: {family: order_velocity, group: order_checks, events: [order], points: 35, limit: 10}

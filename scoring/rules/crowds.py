@@ -11,7 +11,27 @@ def velocity_breach(facts: Facts, limits: Limits) -> Hit | None:
     )
 
 
+@rule("signup_ips_subnet_10m", "signup_ips_subnet_1h", "signups_subnet_1h", "signups_subnet_12h")
+def subnet_velocity(facts: Facts, limits: Limits) -> Hit | None:
+    allowance = _allowance(facts, limits, "signups_subnet_1h", "signups_subnet_12h")
+    what = "addresses of this subnet signed up in"
+    return over(facts, "signup_ips_subnet_1h", limits["limit"] + allowance, f"{what} an hour") or over(
+        facts, "signup_ips_subnet_10m", limits["burst_limit"] + allowance, f"{what} 10 minutes"
+    )
+
+
+@rule("signup_ips_host_1h", "signup_ips_host_12h")
+def host_velocity(facts: Facts, limits: Limits) -> Hit | None:
+    limit = limits["limit"] + _allowance(facts, limits, "signup_ips_host_1h", "signup_ips_host_12h")
+    return over(facts, "signup_ips_host_1h", limit, "addresses of this hosting company signed up in an hour")
+
+
+def _allowance(facts: Facts, limits: Limits, hour_table: str, longer_table: str) -> int:
+    """How far the limit rises for a network that was already busy before this hour, as a mobile carrier's always is."""
+    velocity = facts.history.velocity
+    earlier = max(0, (velocity.get(longer_table) or 0) - (velocity.get(hour_table) or 0))
+    return int(min(earlier * limits["allowance"], limits["max_allowance"]))
+
+
 limit_rule("DEVICE_VELOCITY", "signups_device_24h", "signups from this device in 24 hours")
-limit_rule("SUBNET_VELOCITY", "signup_ips_subnet_1h", "addresses of this subnet signed up in an hour")
 limit_rule("MAILBOX_REUSE", "signup_spellings_email_30d", "spellings of this inbox signed up in 30 days")
-limit_rule("HOST_VELOCITY", "signups_host_1h", "signups from this hosting company in an hour")

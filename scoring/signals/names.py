@@ -102,7 +102,7 @@ class NameModel:
         """The least evidence, if letters may be repeated for effect, or be initials before or after a name."""
         word, step = _REPEATS.sub("", word).ljust(_INITIALS + 2, "a"), self._steps
         steps = list(map(step.__getitem__, trigrams(word)))
-        first, second = word[_INITIALS : _INITIALS + 2]
+        first, second = word[_INITIALS], word[_INITIALS + 1]
         after_initials = step["^", "^", first] + step["^", first, second] + sum(steps[_INITIALS + 2 :])
         with_initials = min(after_initials, sum(steps[:-_INITIALS])) + _INITIALS_BITS * STEPS_PER_BIT
         return min(sum(steps), with_initials) / STEPS_PER_BIT

@@ -28,9 +28,9 @@ def countries() -> list[Country]:
     table = tomllib.loads(Path(__file__).with_name("countries.toml").read_text(encoding="utf-8"))
     weighted = []
     for code, row in table.items():
-        blocks = [networks(row.get(kind, "")) for kind in ("home", "home_v6", "carrier")]
-        words = [row[kind].split() for kind in ("providers", "first", "last")]
-        weighted += [Country(code, row["currency"], *blocks, *words)] * row["weight"]
+        home, home_v6, carrier = (networks(row.get(kind, "")) for kind in ("home", "home_v6", "carrier"))
+        providers, first, last = (row[kind].split() for kind in ("providers", "first", "last"))
+        weighted += [Country(code, row["currency"], home, home_v6, carrier, providers, first, last)] * row["weight"]
     return weighted
 
 

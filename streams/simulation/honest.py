@@ -8,7 +8,7 @@ from streams.simulation.countries import Country, countries, ip_in, networks
 from streams.simulation.world import Person, Story, World
 
 _MINUTE, _HOUR = 60, 3_600
-_ICLOUD_PRIVATE_RELAY = networks("172.224.224.0/22 172.225.0.0/20")
+_ICLOUD_PRIVATE_RELAY = networks("146.75.128.0/23 146.75.134.0/23 146.75.148.0/23 172.224.237.0/24 172.224.241.0/24")
 _COMPANY_GATEWAYS = networks("3.80.0.0/12 20.40.0.0/13 35.192.0.0/12 159.65.0.0/16")
 
 

@@ -21,7 +21,7 @@ _USER_AGENTS = (
     "Mozilla/5.0 (Windows NT 10.0; Win64; x64; rv:143.0) Gecko/20100101 Firefox/143.0",
 )
 _MINOR_UNITS_PER_CENT = {"brl": 5, "pln": 4, "inr": 85, "ngn": 1500, "vnd": 250, "cny": 7, "try": 40, "egp": 50}
-_OUTCOMES = {
+_OUTCOMES: dict[str, dict[str, Any]] = {
     "paid": {"type": "authorized", "network_status": "approved_by_network", "reason": None},
     "declined": {"type": "issuer_declined", "network_status": "declined_by_network", "reason": "generic_decline"},
     "blocked": {"type": "blocked", "network_status": "not_sent_to_network", "reason": "highest_risk_level"},
