@@ -34,6 +34,8 @@ class Push(BaseModel):
     at: datetime
     by: str | None = None
     note: str | None = None
+    restores: int | None = None
+    """For a rollback, the number of the push that it repeats."""
 
 
 def local_policy(settings: PolicySettings, pushed: Layer | None = None) -> Policy:
@@ -57,35 +59,53 @@ class PolicyInForce:
 
     async def follow(self, head: bytes) -> None:
         """Load the pushed policy if `head`, the value at `HEAD_KEY`, has changed."""
-        if head == self._head:
-            return
+        if head != self._head:
+            await self.reload()
+            self._head = head
+
+    async def reload(self) -> None:
         stored = await self._store.command("LINDEX", _HISTORY_KEY, -1)
         try:
-            self.policy = self._with(Push.model_validate_json(stored).text if stored else "", "pushed policy")
+            self.policy = self.laid_in(Push.model_validate_json(stored).text if stored else "")
         except PolicyInvalid as error:
             metrics.POLICIES_REFUSED.inc()
             log.error("The pushed policy does not suit this process, which keeps %s: %s", self.policy.version, error)
-        self._head = head
 
-    async def push(self, text: str, name: str, at: datetime, by: str | None, note: str | None) -> tuple[int, Push]:
+    async def push(
+        self, text: str, name: str, at: datetime, by: str | None, note: str | None, restores: int | None = None
+    ) -> tuple[int, Push]:
         """Check a policy and put it in force everywhere. Returns its number in the history."""
-        push = Push(text=text, version=self._with(text, name).version, at=at, by=by, note=note)
+        push = Push(text=text, version=self.laid_in(text, name).version, at=at, by=by, note=note, restores=restores)
         (number,) = await _PUSH.run(self._store, [([HEAD_KEY, _HISTORY_KEY], [push.model_dump_json()])])
         return number, push
 
     async def history(self) -> list[Push]:
         return [Push.model_validate_json(item) for item in await self._store.command("LRANGE", _HISTORY_KEY, 0, -1)]
 
-    async def roll_back(self, number: int | None, at: datetime, by: str | None) -> tuple[int, Push]:
-        """Push an earlier policy again: by default the one before the last. Number 0 is "nothing pushed"."""
-        history = await self.history()
-        if not history:
-            raise FraudstreamError("no policy has been pushed, so there is nothing to roll back")
-        number = len(history) - 1 if number is None else number
-        if not 0 <= number <= len(history):
-            raise FraudstreamError(f"there is no push {number}; choose from 0 to {len(history)}")
-        text = history[number - 1].text if number else ""
-        return await self.push(text, f"push {number}", at, by, f"rollback to {number}")
+    async def roll_back(self, to: str | None, at: datetime, by: str | None) -> tuple[int, Push]:
+        """Push an earlier policy again, named by number or version. Number 0 is "nothing pushed".
 
-    def _with(self, text: str, name: str) -> Policy:
+        By default it is the one before the policy in force, so rolling back twice goes two steps back.
+        """
+        history = await self.history()
+        numbers = {push.version: n for n, push in enumerate(history, start=1)} | {
+            str(n): n for n in range(len(history) + 1)
+        }
+        if to is None:
+            number = _original(history, len(history)) - 1
+            if number < 0:
+                raise FraudstreamError("no pushed policy is in force, so there is nothing to roll back")
+        elif (number := numbers.get(to, -1)) < 0:
+            raise FraudstreamError(f"there is no push {to}; `fraudstream policy history` lists them")
+        number = _original(history, number)
+        text = history[number - 1].text if number else ""
+        return await self.push(text, f"push {number}", at, by, f"rollback to {number}", restores=number)
+
+    def laid_in(self, text: str, name: str = "pushed policy") -> Policy:
+        """The policy with `text` as its pushed layer. Raises `PolicyInvalid`."""
         return Policy([*self._beneath, Layer.parse(text, name), *self._above])
+
+
+def _original(history: list[Push], number: int) -> int:
+    restores = history[number - 1].restores if number else None
+    return number if restores is None else restores

@@ -65,9 +65,13 @@ def read_policy_text(path: Path) -> str:
     return text.replace("\r\n", "\n")
 
 
+def default_text() -> str:
+    return files(__package__).joinpath("defaults.yaml").read_text()
+
+
 @cache
 def default_layer() -> Layer:
-    return Layer("defaults", YAML(typ="safe").load(files(__package__).joinpath("defaults.yaml").read_text()))
+    return Layer("defaults", YAML(typ="safe").load(default_text()))
 
 
 def merge(layers: Sequence[Layer]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The key that says which format the store has, and which secret its hashes were made with."""
 
 import json
+from typing import Any
 
 from scoring.errors import ConfigurationError
 from scoring.store.connection import Store
@@ -10,20 +11,30 @@ FORMAT_VERSION = 1
 KEY = b"fs:{config}format"
 
 
-async def claim(store: Store, hasher: Hasher) -> None:
-    """Mark an empty store as ours. Raise `ConfigurationError` for one that this process must not touch."""
-    ours = {"version": FORMAT_VERSION, "secret_check": hasher.digest("secret check").hex()}
+async def check(store: Store, hasher: Hasher | None = None) -> bool:
+    """Whether the store is marked. Raises `ConfigurationError` for one that this process must not touch."""
     stored = await store.command("GET", KEY)
     if stored is None:
-        _, stored = await store.pipeline([("SET", KEY, json.dumps(ours), "NX"), ("GET", KEY)])
+        return False
     theirs = json.loads(stored)
     if theirs["version"] > FORMAT_VERSION:
         raise ConfigurationError(
             f"the store at {store.where} has format {theirs['version']}, and this release reads up to "
             f"{FORMAT_VERSION}; upgrade fraudstream"
         )
-    if theirs["secret_check"] != ours["secret_check"]:
+    if hasher and theirs["secret_check"] != _marker(hasher)["secret_check"]:
         raise ConfigurationError(
             f"HASH_SECRET is not the one that the store at {store.where} was written with, so every count would "
             "silently start again; restore that secret, or use an empty store"
         )
+    return True
+
+
+async def claim(store: Store, hasher: Hasher) -> None:
+    """Check the store, and mark it as ours if it is new."""
+    while not await check(store, hasher):
+        await store.command("SET", KEY, json.dumps(_marker(hasher)), "NX")
+
+
+def _marker(hasher: Hasher) -> dict[str, Any]:
+    return {"version": FORMAT_VERSION, "secret_check": hasher.digest("secret check").hex()}

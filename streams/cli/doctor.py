@@ -1,0 +1,46 @@
+"""`fraudstream doctor`"""
+
+import asyncio
+import logging
+
+import typer
+
+from schemas import FraudstreamError
+from scoring import Settings
+from streams.doctor.finding import Finding
+
+app = typer.Typer()
+
+
+@app.command()
+def doctor() -> None:
+    """Check the broker, topics, store, secrets, policy and data sets, and say how to mend each. Changes nothing."""
+    logging.disable(logging.ERROR)  # The libraries would report the same faults at length.
+    if asyncio.run(_examine(Settings.load())):
+        raise typer.Exit(1)
+
+
+async def _examine(settings: Settings) -> int:
+    from streams.doctor.broker import check_broker
+    from streams.doctor.configuration import check_datasets, check_policy, check_secrets
+    from streams.doctor.store import check_store
+
+    checks = {
+        "broker": check_broker,
+        "store": check_store,
+        "secrets": check_secrets,
+        "policy": check_policy,
+        "data": check_datasets,
+    }
+    failures = 0
+    for subject, check in checks.items():
+        findings = []
+        try:
+            async for finding in check(settings):
+                findings.append(finding)
+        except FraudstreamError as error:
+            findings += [Finding("FAIL", subject, line) for line in str(error).splitlines()]
+        for finding in findings:
+            print(f"{finding.state:<5} {finding.subject:<14} {finding.text}")
+            failures += finding.state == "FAIL"
+    return failures

@@ -1,0 +1,29 @@
+"""`fraudstream forget`"""
+
+import asyncio
+from typing import Annotated
+
+import typer
+
+from scoring import Engine
+from scoring.privacy.erasure import Erased
+from streams.cli._store import live_settings
+
+app = typer.Typer()
+
+
+@app.command()
+def forget(
+    email: Annotated[str | None, typer.Option(help="Any spelling of the person's inbox.")] = None,
+    user_id: Annotated[str | None, typer.Option("--user-id", "--user", help="The person's user id.")] = None,
+) -> None:
+    """Erase a person from the store for good, and refuse their old events from now on."""
+    erased = asyncio.run(_forget(email, user_id))
+    print(f"Erased {erased.decisions} decisions and {erased.list_entries} list entries.")
+    print(f"Accounts: {erased.accounts}. Inboxes: {erased.inboxes}. Kafka keeps its copies until its retention ends.")
+
+
+async def _forget(email: str | None, user_id: str | None) -> Erased:
+    # Nothing is looked up, but only an engine with look-ups knows their cache.
+    async with Engine.open(live_settings(offline=False)) as engine:
+        return await engine.forget(email=email, user_id=user_id)

@@ -1,0 +1,106 @@
+"""`fraudstream policy`"""
+
+import asyncio
+import sys
+from collections.abc import Awaitable, Callable
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated, TypeVar
+
+import typer
+from ruamel.yaml import YAML
+
+from scoring import PolicyInvalid, Settings
+from scoring.policy.compiled import Policy
+from scoring.policy.in_force import PolicyInForce, Push, local_policy
+from scoring.policy.layers import Layer, default_text, read_policy_text
+from streams.cli._store import live_settings, open_store, operator
+from streams.cli._table import print_table
+
+app = typer.Typer(name="policy", help="Check, show, push and roll back the policy.", no_args_is_help=True)
+
+_T = TypeVar("_T")
+By = Annotated[str | None, typer.Option(help="Who makes the change. Default: your user name.")]
+
+
+@app.command()
+def check(file: Path) -> None:
+    """Name each mistake in a policy file, with its line. Exits 1 if there is one."""
+    settings = Settings.load()
+    if settings.policy_file and settings.policy_file.resolve() == file.resolve():
+        settings = settings.model_copy(update={"policy_file": None})
+    try:
+        policy = local_policy(settings, Layer.parse(read_policy_text(file), str(file)))
+    except PolicyInvalid as error:
+        print(error)
+        raise typer.Exit(1) from None
+    print(f"{file} is valid, and gives policy version {policy.version}.")
+
+
+@app.command()
+def show(
+    defaults: Annotated[bool, typer.Option("--defaults", help="The default policy, with its comments.")] = False,
+) -> None:
+    """Print the whole policy in force. Without REDIS_URL, that leaves out any pushed policy."""
+    if defaults:
+        print(default_text(), end="")
+        return
+    settings = Settings.load()
+    policy = _with_policies(_current) if settings.store_url else local_policy(settings)
+    print(f"# Version {policy.version}, from: {', '.join(policy.sources)}")
+    yaml = YAML(typ="safe", pure=True)
+    yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
+    yaml.width = 160
+    yaml.dump(policy.content, sys.stdout)
+
+
+@app.command()
+def push(file: Path, note: Annotated[str | None, typer.Option(help="Why.")] = None, by: By = None) -> None:
+    """Put a policy in force in every worker and API, in place of the one pushed before. An invalid one is refused."""
+    text = read_policy_text(file)
+    _announce(
+        *_with_policies(lambda policies: policies.push(text, str(file), datetime.now(UTC), by or operator(), note))
+    )
+
+
+@app.command()
+def history(number: Annotated[int | None, typer.Argument(min=1, help="Print this push's file.")] = None) -> None:
+    """List the pushed policies. The last is in force."""
+    pushes = _with_policies(PolicyInForce.history)
+    if number is not None:
+        if number > len(pushes):
+            raise typer.BadParameter(f"there are {len(pushes)} pushes")
+        print(pushes[number - 1].text, end="")
+    elif pushes:
+        rows = ((n, p.version, f"{p.at:%Y-%m-%d %H:%M:%S}", p.by, p.note) for n, p in enumerate(pushes, start=1))
+        print_table(("PUSH", "VERSION", "AT (UTC)", "BY", "NOTE"), rows)
+    else:
+        print("No policy has been pushed.")
+
+
+@app.command()
+def rollback(
+    to: Annotated[
+        str | None, typer.Argument(help="A push's number or version; 0 for none. Default: the one before.")
+    ] = None,
+    by: By = None,
+) -> None:
+    """Put an earlier push in force again."""
+    _announce(*_with_policies(lambda policies: policies.roll_back(to, datetime.now(UTC), by or operator())))
+
+
+def _announce(number: int, pushed: Push) -> None:
+    print(f"Push {number} is in force, as policy version {pushed.version}.")
+
+
+async def _current(policies: PolicyInForce) -> Policy:
+    await policies.reload()
+    return policies.policy
+
+
+def _with_policies(work: Callable[[PolicyInForce], Awaitable[_T]]) -> _T:
+    async def run(settings: Settings) -> _T:
+        async with open_store(settings) as store:
+            return await work(PolicyInForce(store, settings))
+
+    return asyncio.run(run(live_settings()))

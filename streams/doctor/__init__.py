@@ -1,0 +1,1 @@
+"""Checks of an installation. Each says how to mend what it finds."""
