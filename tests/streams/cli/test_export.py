@@ -1,0 +1,75 @@
+import csv
+import io
+from datetime import UTC, datetime
+
+import pytest
+
+from schemas import read_event
+from scoring import Engine, Settings
+from tests.support.events import (
+    DAY,
+    START,
+    charge,
+    dispute,
+    failed_intent,
+    feedback,
+    order,
+    referred,
+    signup,
+    stripe_event,
+)
+from tests.support.files import entries
+from tests.support.processes import fraudstream
+
+SECRET = "a-hash-secret-that-only-tests-use"
+CARD = {"card": {"fingerprint": "card-z", "country": "FR", "checks": {"cvc_check": "fail"}}}
+STORY = [
+    signup(0, email="=cmd@mailinator.com", user_id="NULL", user_agent='+1;=HYPERLINK("x")\n@zoë', scores={"ip": 80}),
+    referred(1, 10.25, metadata={"cartSize": 3, "zip": "02134", "tags": ["a;-b"]}),
+    order(2, 20, event_id="s0", device_fingerprint="d2", currency="jpy", billing_country="NA"),
+    charge(3, 30, failed=True, outcome={"risk_level": "elevated", "risk_score": 70}, account="acct_1"),
+    failed_intent(3, 31, account="acct_1"),
+    charge(4, 40, metadata={"user_id": "u2", "order_id": "order-2"}),
+    stripe_event("evt_5", "setup_intent.setup_failed", {"last_setup_error": {"payment_method": CARD}}, 50),
+    stripe_event("evt_6", "payment_intent.succeeded", {"id": "pi_6", "latest_charge": "ch_6", "customer": "c6"}, 60),
+    {"type": "payment_failed", "event_id": "p7", "occurred_at": START + 70, "user_id": "u7", "card_fingerprint": "c"},
+]
+REVIEWS = [feedback("s1", "fraud", DAY), feedback("s1", "legit", 2 * DAY, note="-fine"), dispute(4, 3 * DAY)]
+
+
+async def decided(events, **settings):
+    async with Engine.open(Settings.load(offline=True, **settings)) as engine:
+        return [o.decision.model_dump(exclude={"decision_id", "decided_at"}) for o in await engine.process(events)]
+
+
+@pytest.fixture
+async def first_decisions(redis_url):
+    events = [read_event(event) for event in STORY + REVIEWS]
+    return (await decided(events, redis_url=redis_url, hash_secret=SECRET))[: len(STORY)]
+
+
+@pytest.mark.parametrize("form", ["jsonl", "csv"])
+async def test_an_export_replays_to_the_same_decisions_with_reviews_as_labels(first_decisions, redis_url, form):
+    done = fraudstream("export", "--format", form, REDIS_URL=redis_url, HASH_SECRET=SECRET)
+    assert done.stderr == "Exported 9 events, 2 with a review.\n"
+    read = sorted(entries(done.stdout), key=lambda entry: entry.event.occurred_at)
+    assert await decided([entry.event for entry in read]) == first_decisions
+    assert {entry.event.event_id: (entry.label, entry.labelled_at) for entry in read if entry.label} == {
+        "s1": ("legit", datetime.fromtimestamp(START + 2 * DAY, UTC)),
+        "evt_charge_4": ("fraud", datetime.fromtimestamp(START + 3 * DAY, UTC)),
+    }
+
+
+@pytest.mark.usefixtures("first_decisions")
+def test_no_cell_is_a_formula(redis_url):
+    text = fraudstream("export", "--format", "csv", REDIS_URL=redis_url, HASH_SECRET=SECRET).stdout
+    for separator in ",;":
+        cells = [cell for row in csv.reader(io.StringIO(text), delimiter=separator) for cell in row]
+        assert [cell for cell in cells if cell.startswith(("=", "+", "-", "@"))] == []
+    assert ",'=cmd@mailinator.com," in text
+
+
+@pytest.mark.usefixtures("first_decisions")
+def test_only_the_reviewed(redis_url):
+    done = fraudstream("export", "--reviewed", REDIS_URL=redis_url, HASH_SECRET=SECRET)
+    assert sorted(entry.label for entry in entries(done.stdout)) == ["fraud", "legit"]
