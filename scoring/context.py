@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
 from scoring import lists
+from scoring.board.board import Board
 from scoring.datasets.catalog import Datasets
 from scoring.lookups.findings import Lookups
 from scoring.policy import in_force
@@ -36,11 +37,13 @@ class Context:
     policies: in_force.PolicyInForce = field(init=False)
     lists: "lists.Lists" = field(init=False)
     trails: TrailShapes = field(init=False)
+    board: Board = field(init=False)
 
     def __post_init__(self) -> None:
         self.policies = in_force.PolicyInForce(self.store, self.settings)
         self.lists = lists.Lists(self.store)
         self.trails = TrailShapes(self.settings)
+        self.board = Board(self.store, self.hasher, self.settings, self.clock)
 
     @property
     def policy(self) -> Policy:

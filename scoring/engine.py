@@ -43,7 +43,7 @@ class Engine:
         self._context = context
         self.settings, self.store, self.hasher = context.settings, context.store, context.hasher
         self.policies, self.lists, self.datasets = context.policies, context.lists, context.datasets
-        self.archive = Archive(context)
+        self.archive, self.board = Archive(context), context.board
 
     @classmethod
     @asynccontextmanager

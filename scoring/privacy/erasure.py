@@ -54,6 +54,7 @@ async def forget(context: Context, email: str | None, user_id: str | None) -> Er
         for ref in await _decisions_of(context, ("referrer_id", account)):
             await rewrite(context, ref, _without_referrer)
     list_entries = await _leave_lists(context, person)
+    await context.board.forget(person.decisions)
     if context.lookups:
         decisions = person.decisions.values()
         await context.lookups.forget([Subject(parse_address(each.email or ""), each.ip_address) for each in decisions])

@@ -86,6 +86,7 @@ async def keep_revision(
 
 async def index(context: Context, kept: Sequence[tuple[bytes, Decision]]) -> None:
     """Enter stored revisions, new or repeated, in what is derived from them. A repeat mends a crash before this."""
+    await context.board.note(kept)
     ip_retention_s = seconds(context.settings.ip_retention_days)
     due = {}
     for ref, decision in kept:

@@ -1,0 +1,57 @@
+"""The attack waves of the last day. They name addresses and accounts in plain, so they are kept no longer."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from schemas import AttackWaveAlert, Decision
+from scoring.board.script import DAY_S, board_key
+from scoring.store import operations
+from scoring.store.connection import Store
+from scoring.traits import traits_of_decision
+
+_INDEX = board_key("waves")
+_NAMING = ("user_id", "email", "email_spelling", "ip_address", "device_fingerprint")
+
+
+class Waves:
+    def __init__(self, store: Store, ip_retention_s: int, clock: Callable[[], float]) -> None:
+        self._store, self._ip_retention_s, self._clock = store, ip_retention_s, clock
+
+    async def note(self, alert: AttackWaveAlert) -> None:
+        now_s = self._clock()
+        until_s = min(alert.timestamp.timestamp(), now_s) + DAY_S
+        if alert.data.dimension in ("ip", "subnet"):
+            until_s = min(until_s, alert.data.window_start.timestamp() + self._ip_retention_s)
+        if (ttl_s := int(until_s - now_s)) > 0:
+            key = board_key(f"wave:{alert.alert_id}")
+            await self._store.pipeline(
+                [
+                    ("ZADD", _INDEX, "NX", until_s, key),
+                    ("ZREMRANGEBYSCORE", _INDEX, "-inf", now_s),
+                    ("EXPIRE", _INDEX, DAY_S),
+                    ("SET", key, alert.model_dump_json(), "NX", "EX", ttl_s),
+                ]
+            )
+
+    async def recent(self, limit: int = 10) -> list[AttackWaveAlert]:
+        """Newest first."""
+        keys = await self._store.command("ZREVRANGEBYSCORE", _INDEX, "+inf", self._clock(), "LIMIT", 0, limit)
+        stored = await self._store.pipeline([("GET", key) for key in keys])
+        return [AttackWaveAlert.model_validate_json(value) for value in stored if value]
+
+    async def forget(self, decisions: Sequence[Decision]) -> None:
+        names = {name for each in decisions for name in (each.email, each.normalized_email, each.ip_address)}
+        names |= {traits.get(trait) for traits in map(traits_of_decision, decisions) for trait in _NAMING}
+        for key in await self._store.command("ZRANGE", _INDEX, 0, -1):
+            await operations.update(self._store, key, partial(_without, names))
+
+
+def _without(names: set[str | None], stored: bytes) -> bytes:
+    if not stored:
+        return stored
+    alert = AttackWaveAlert.model_validate_json(stored)
+    changes = {
+        "key": "[forgotten]" if alert.data.key in names else alert.data.key,
+        "accounts": [account for account in alert.data.accounts if account not in names],
+    }
+    return alert.model_copy(update={"data": alert.data.model_copy(update=changes)}).model_dump_json().encode()
