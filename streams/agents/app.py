@@ -15,7 +15,7 @@ from typing import Any, cast
 
 import faust
 from faust.streams import _current_event
-from faust.types import TP, Message
+from faust.types import Message
 
 from streams.agents import metrics
 from streams.agents.consumer import BatchConsumer, Handler, Transport
@@ -35,7 +35,7 @@ class BatchApp(faust.App):
     logger = logging.getLogger("faust.app")
 
     def __init__(self, group: str, kafka: KafkaSettings, health: Health, **faust_options: Any) -> None:
-        options = {
+        options: dict[str, Any] = {
             "broker": [f"kafka://{server}" for server in kafka.kafka_bootstrap_servers],
             "broker_client_id": "fraudstream",
             "broker_commit_interval": 1,
@@ -150,7 +150,7 @@ class BatchApp(faust.App):
     def on_rebalance_end(self) -> None:
         super().on_rebalance_end()
         metrics.REBALANCES.inc()
-        held = [tp for tp in cast(set[TP], self.consumer.assignment()) if tp.topic in self.inboxes]
+        held = [tp for tp in self.consumer.assignment() if tp.topic in self.inboxes]
         log.info("reading %d partitions as a member of %s", len(held), self.conf.id)
         if self.health.state == "starting":
             self.health.state = None

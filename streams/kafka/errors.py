@@ -29,6 +29,8 @@ def reachable(settings: KafkaSettings) -> Iterator[None]:
         raise BrokerUnavailable(f"{where} refused the login; check the KAFKA_SASL_* settings") from None
     except (errors.TopicAuthorizationFailedError, errors.GroupAuthorizationFailedError) as error:
         raise BrokerUnavailable(f"{where} denies access ({error}); check its ACLs") from None
+    except BrokenPipeError:
+        raise  # Ours is standard output: aiokafka reports its own sockets as KafkaConnectionError.
     except (errors.KafkaError, OSError) as error:
         check = "KAFKA_BOOTSTRAP_SERVERS"
         if settings.kafka_security_protocol != "PLAINTEXT":

@@ -8,15 +8,22 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
+from aiokafka import TopicPartition as Partition
 from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
 
 from scoring.store.child import tethered
+from streams.kafka.admin import consumer_lag, offset_ranges
 from streams.kafka.settings import KafkaSettings
 from streams.kafka.topics import ensure_topics, topic_for
 from tests.support.processes import FRAUDSTREAM, environment, eventually, fraudstream, free_port
 from tests.support.service import Service
 
 _ROLES = list(KafkaSettings.model_construct().topics)
+
+
+def _in_own_loop(coroutine):
+    with ThreadPoolExecutor(1) as thread:  # The test may be running an event loop already.
+        return thread.submit(asyncio.run, coroutine).result()
 
 
 class Deployment:
@@ -65,8 +72,7 @@ class Deployment:
         return self.env.get(f"KAFKA_TOPIC_{role.upper()}", role)
 
     def create_topics(self):
-        with ThreadPoolExecutor(1) as thread:  # The test may have an event loop of its own.
-            thread.submit(asyncio.run, ensure_topics(self.settings)).result()
+        _in_own_loop(ensure_topics(self.settings))
 
     def start(self, *arguments, ready=True, program=FRAUDSTREAM, **settings):
         """Start `fraudstream ARGUMENTS --port FREE`, such as `start("worker", "--offline")`, and wait for `/readyz`."""
@@ -100,6 +106,18 @@ class Deployment:
             by_topic.setdefault(topic_for(event, settings), []).append(event)
         for topic, values in by_topic.items():
             self.produce(topic, values, **options)
+
+    def wait_until_committed(self, timeout_s=120):
+        """Until the workers have acknowledged every input."""
+        eventually(lambda: not any(_in_own_loop(consumer_lag(self.settings)).values()), timeout_s)
+
+    def everything(self, role):
+        """Every record that a topic of ours holds now. Use it to show that something is absent."""
+        topic = self.topic(role)
+        partitions = [Partition(topic, n) for n in range(self.settings.kafka_partitions)]
+        count = sum(map(len, _in_own_loop(offset_ranges(self.settings, partitions)).values()))
+        eventually(lambda: len(self.records(role)) >= count)
+        return self.records(role)
 
     def records(self, role):
         """Every record of an existing topic that has reached us so far. Poll it with `eventually`."""

@@ -1,0 +1,90 @@
+"""Reading the dead letters, and putting their records back."""
+
+import asyncio
+import base64
+import binascii
+import hashlib
+import json
+from collections.abc import AsyncIterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from aiokafka import ConsumerRecord
+from pydantic import ValidationError
+
+from schemas import DeadLetter, EventRejected, Feedback, FraudstreamError, Order, PaymentFailed, Signup, read_event
+from schemas.reading import parse_object
+from streams.kafka.publisher import Outgoing
+from streams.kafka.reading import open_reader
+from streams.kafka.settings import KafkaSettings
+
+
+class NotReplayable(FraudstreamError):
+    """A dead letter does not hold a record that can be sent again."""
+
+
+@dataclass(frozen=True)
+class Filed:
+    letter: DeadLetter
+    at: datetime
+
+    @property
+    def origin(self) -> str:
+        origin = self.letter.origin
+        return f"{origin.topic}:{origin.partition}:{origin.offset}"
+
+
+async def read_dead_letters(settings: KafkaSettings) -> AsyncIterator[Filed | None]:
+    """Those that are there now, without repeats. None stands for a record that is no dead letter."""
+    seen: set[bytes] = set()
+    async with open_reader(settings, settings.kafka_topic_dead_letters, from_beginning=True) as reader:
+        while not await reader.is_caught_up():
+            records: list[ConsumerRecord] = []
+            async with asyncio.timeout(settings.kafka_timeout_s):
+                while not records and not await reader.is_caught_up():
+                    records = await reader.next_records()
+            for record in records:
+                if (digest := hashlib.sha256(record.value or b"").digest()) not in seen:
+                    seen.add(digest)
+                    yield _filed(record.value, record.timestamp)
+
+
+def _filed(value: bytes | None, timestamp_ms: int) -> Filed | None:
+    try:
+        return Filed(DeadLetter.model_validate_json(value or b""), datetime.fromtimestamp(timestamp_ms / 1000, UTC))
+    except ValidationError:
+        return None
+
+
+def replay_of(filed: Filed, settings: KafkaSettings) -> Outgoing:
+    """The record, bound for the topic that it came from. Raises `NotReplayable`."""
+    letter, topic = filed.letter, filed.letter.origin.topic
+    if letter.truncated:
+        raise NotReplayable("only its start was kept; send it again from its source")
+    if letter.value_base64 is None:
+        raise NotReplayable("it has no value")
+    if topic not in settings.topics.values():
+        raise NotReplayable("its topic is not one of the KAFKA_TOPIC_* settings")
+    try:
+        value = base64.b64decode(letter.value_base64, validate=True)
+    except (binascii.Error, ValueError):
+        raise NotReplayable("its value is not base64") from None
+    if hashlib.sha256(value).hexdigest() != letter.sha256:
+        raise NotReplayable("its value does not match its checksum")
+    kinds = {
+        settings.kafka_topic_signups: "signup",
+        settings.kafka_topic_orders: "order",
+        settings.kafka_topic_feedback: "feedback",
+    }
+    return topic, None, _pinned(value, kinds[topic], filed) if topic in kinds else value
+
+
+def _pinned(value: bytes, default_type: str, filed: Filed) -> bytes:
+    """Give an event the id and time that it lacks, or each replay would count as a new event that happened just now."""
+    try:
+        event = read_event(value, default_type, origin=filed.origin, arrived_at=filed.at)
+    except EventRejected:
+        return value
+    if not isinstance(event, Signup | Order | PaymentFailed | Feedback):
+        return value
+    return json.dumps(parse_object(value) | event.model_dump(mode="json", include={"event_id", "occurred_at"})).encode()

@@ -1,0 +1,72 @@
+"""The worker's five Faust agents."""
+
+import asyncio
+import gc
+import logging
+from typing import NoReturn
+
+from scoring import Engine, Settings
+from scoring.errors import ConfigurationError
+from streams.agents.app import BatchApp
+from streams.kafka.publisher import Publisher, open_publisher
+from streams.kafka.settings import KafkaSettings
+from streams.kafka.topics import ensure_topics
+from streams.process.health import Health
+from streams.worker.delivery import Delivery
+from streams.worker.settings import WorkerSettings
+from streams.worker.sources import Events, Jobs
+
+log = logging.getLogger(__name__)
+
+_MAINTAIN_EVERY_S = 60
+
+
+async def serve_worker(settings: Settings, health: Health) -> None:
+    """Connect, and work until cancelled. A server that is away at the start is an error; later it is waited for."""
+    kafka = KafkaSettings.load()
+    if settings.store_url is None:
+        raise ConfigurationError(
+            "REDIS_URL is not set, and a worker needs a store; to try things, run `fraudstream dev`"
+        )
+    async with Engine.open(settings) as engine, open_publisher(kafka) as publisher:
+        await ensure_topics(kafka)
+        if kafka.kafka_input_retention_days >= settings.decision_retention_days:
+            log.warning("DECISION_RETENTION_DAYS is not above KAFKA_INPUT_RETENTION_DAYS: a replay may decide anew")
+        await run_agents(engine, publisher, kafka, health)
+
+
+async def run_agents(engine: Engine, publisher: Publisher, kafka: KafkaSettings, health: Health) -> None:
+    app = BatchApp(kafka.kafka_group_id, kafka, health)
+    batch_size = WorkerSettings.load().worker_batch_size
+    for topic, default_type in (
+        (kafka.kafka_topic_signups, "signup"),
+        (kafka.kafka_topic_orders, "order"),
+        (kafka.kafka_topic_stripe, "stripe"),
+        (kafka.kafka_topic_feedback, "feedback"),
+    ):
+        # Two at a time: one batch is decided while the one before it is published.
+        events = Delivery(Events(engine, default_type), publisher, kafka, health, in_order=True)
+        app.batch_agent(topic, events.deliver, batch_size=batch_size, concurrency=2)
+    # Jobs mostly wait, and each batch for its slowest, so many small ones run side by side.
+    jobs = Delivery(Jobs(engine), publisher, kafka, health, in_order=False)
+    app.batch_agent(kafka.kafka_topic_enrichment, jobs.deliver, batch_size=50, concurrency=32)
+
+    _collect_garbage_rarely()
+    await app.serve(
+        health.watch("redis", engine.ping), health.watch("kafka", publisher.ping), _maintain(engine, health)
+    )
+
+
+async def _maintain(engine: Engine, health: Health) -> NoReturn:
+    while True:
+        try:
+            await health.retrying(engine.maintain)
+        except Exception:
+            log.exception("housekeeping failed, and will be tried again")
+        await asyncio.sleep(_MAINTAIN_EVERY_S)
+
+
+def _collect_garbage_rarely() -> None:
+    """A batch holds many thousands of short-lived objects, which the default thresholds would scan over and over."""
+    gc.freeze()
+    gc.set_threshold(50_000, 10, 10)

@@ -1,0 +1,90 @@
+"""The topics that a worker reads, and how the records of each become outcomes."""
+
+import json
+import time
+import uuid
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from typing import Any, Protocol
+
+from pydantic import ValidationError
+
+from schemas import Event, EventRejected, Ignored, read_event
+from schemas.decisions import EnrichmentJob
+from schemas.reading import parse_object
+from scoring import Engine
+from scoring.outcomes import Outcome
+from streams.agents.inbox import Record
+
+
+class Source(Protocol):
+    async def decide(self, records: Sequence[Record]) -> list[Outcome]:
+        """One outcome for each record, in order. It may be repeated safely."""
+
+    async def try_canary(self) -> None:
+        """Decide a made-up, ordinary record, publishing nothing. If this raises, the fault is not in any record."""
+
+
+class Events:
+    """Signups, orders, Stripe's events or feedback."""
+
+    def __init__(self, engine: Engine, default_type: str) -> None:
+        self._engine = engine
+        self._default_type = default_type
+
+    async def decide(self, records: Sequence[Record]) -> list[Outcome]:
+        now_ms = time.time() * 1000
+        read = [self._read(record, now_ms) for record in records]
+        events = [item for item in read if not isinstance(item, Outcome)]
+        decided = iter(await self._engine.process(events) if events else ())
+        return [item if isinstance(item, Outcome) else next(decided) for item in read]
+
+    async def try_canary(self) -> None:
+        event = read_event(json.dumps(_canary(self._default_type)), self._default_type)
+        assert not isinstance(event, Ignored)
+        await self._engine.process([event])
+
+    def _read(self, record: Record, now_ms: float) -> Event | Outcome:
+        # The time tells apart two records at one offset, when a topic has been deleted and made again.
+        origin = f"{record.topic}:{record.partition}:{record.offset}:{record.timestamp}"
+        arrived_at = datetime.fromtimestamp((record.timestamp if 0 < record.timestamp < now_ms else now_ms) / 1000, UTC)
+        try:
+            event = read_event(record.value, self._default_type, origin=origin, arrived_at=arrived_at)
+        except EventRejected as rejection:
+            return Outcome(error=rejection)
+        return Outcome(ignored=event) if isinstance(event, Ignored) else event
+
+
+class Jobs:
+    """Decisions that wait for slow look-ups."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+
+    async def decide(self, records: Sequence[Record]) -> list[Outcome]:
+        read = [self._read(record) for record in records]
+        job_ids = [item for item in read if isinstance(item, str)]
+        decided = iter(await self._engine.enrich(job_ids) if job_ids else ())
+        return [item if isinstance(item, Outcome) else next(decided) for item in read]
+
+    async def try_canary(self) -> None:
+        await self._engine.enrich([uuid.uuid4().hex])
+
+    def _read(self, record: Record) -> str | Outcome:
+        try:
+            return EnrichmentJob.model_validate(parse_object(record.value)).job_id
+        except EventRejected as rejection:
+            return Outcome(error=rejection)
+        except ValidationError:
+            return Outcome(error=EventRejected("not_a_job", "the record is no enrichment job; only workers write here"))
+
+
+def _canary(kind: str) -> Mapping[str, Any]:
+    """Its id is new, since a repeat would skip the scoring. Its addresses are reserved, so it counts against no one."""
+    name = f"fraudstream-canary-{uuid.uuid4().hex[:12]}"
+    person = {"user_id": name, "email": "canary@example.com", "ip_address": "192.0.2.255", "device_fingerprint": name}
+    if kind == "stripe":
+        charge = {"id": name, "object": "charge", "amount": 100, "currency": "usd", "metadata": person}
+        envelope = {"id": name, "object": "event", "type": "charge.succeeded", "created": int(time.time())}
+        return envelope | {"livemode": False, "data": {"object": charge}}
+    return {"event_id": name, **person, "order_id": name, "target_event_id": name, "label": "legit"}
