@@ -16,6 +16,7 @@ DecisionAlertKind = Literal[
     "confirmed_fraud",
     "fraud_cleared",
 ]
+WaveDimension = Literal["ip", "subnet", "device", "email", "referrals"]
 
 
 class BaseAlert(Output):
@@ -33,14 +34,20 @@ class DecisionAlert(BaseAlert):
 class AttackWave(Output):
     """Many flagged decisions on one key within one window."""
 
-    dimension: Literal["ip", "subnet", "device", "email", "referrals"]
+    dimension: WaveDimension
     key: str
+    """The address or /64, subnet, device or canonical inbox. For `referrals` it is `all`."""
     count: int
+    """Flagged events in the window when the wave was raised. The attack may go on."""
     window_start: datetime
     window_end: datetime
     top_reasons: dict[str, int]
     accounts: list[str]
     """Accounts seen on the key, including those that were allowed before a limit tripped."""
+    livemode: bool = True
+    """False for a wave in Stripe's test mode."""
+    stripe_account: str | None = None
+    """The Stripe Connect account, which has counts of its own."""
 
 
 class AttackWaveAlert(BaseAlert):

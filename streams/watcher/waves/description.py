@@ -1,0 +1,50 @@
+"""Write up a burst as an alert."""
+
+from collections import Counter
+from datetime import UTC, datetime
+
+from schemas.alerts import AttackWave, AttackWaveAlert
+from scoring import Engine
+from scoring.steps.compose import stable_id
+from streams.watcher.waves.bursts import Burst
+from streams.watcher.waves.sightings import TRAIT_OF, WaveKey, scopes_of
+
+_MOST_REASONS, _MOST_ACCOUNTS = 5, 100
+# Addresses change hands, so those who used one long before the attack are left out.
+_ADDRESS_LOOK_BACK_S = 86_400
+_LAST_S = datetime(9999, 1, 1, tzinfo=UTC).timestamp()
+
+
+async def describe(engine: Engine, key: WaveKey, burst: Burst, window_s: int) -> AttackWaveAlert:
+    """Raises `StoreUnavailable`."""
+    start_s = burst.seen[0].at_s
+    flagged = [each.account for each in reversed(burst.seen)]
+    accounts = dict.fromkeys(name for name in (*await _accounts_on(engine, key, start_s), *flagged) if name)
+    wave = AttackWave(
+        dimension=key.dimension,
+        key=key.value,
+        count=len(burst.seen),
+        window_start=_moment(start_s),
+        window_end=_moment(start_s + window_s),
+        top_reasons=dict(Counter(code for each in burst.seen for code in each.reasons).most_common(_MOST_REASONS)),
+        accounts=list(accounts)[:_MOST_ACCOUNTS],
+        livemode=not key.scope.startswith("test:"),
+        stripe_account=key.scope.removeprefix("test:") or None,
+    )
+    alert_id = stable_id("attack_wave", key.digest(engine), int(burst.tripped_at_s // window_s))
+    return AttackWaveAlert(alert_id=alert_id, timestamp=datetime.now(UTC), data=wave)
+
+
+async def _accounts_on(engine: Engine, key: WaveKey, start_s: float) -> list[str | None]:
+    """Flagged or not, newest first."""
+    if key.dimension not in TRAIT_OF:
+        return []
+    since = _moment(start_s - _ADDRESS_LOOK_BACK_S) if key.dimension in ("ip", "subnet") else None
+    decisions = await engine.archive.search(TRAIT_OF[key.dimension], key.value, 5 * _MOST_ACCOUNTS, since)
+    scopes = await scopes_of(engine, decisions)
+    return [each.user_id or each.email for each, scope in zip(decisions, scopes, strict=True) if scope == key.scope]
+
+
+def _moment(at_s: float) -> datetime:
+    """Arithmetic on an absurd date must not leave the calendar."""
+    return datetime.fromtimestamp(min(max(at_s, 0), _LAST_S), UTC)
