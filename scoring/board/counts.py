@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, Literal, NamedTuple, get_args
 
@@ -46,7 +47,8 @@ class Timeline(NamedTuple):
     total: Figures
 
 
-class Busy(NamedTuple):
+@dataclass(frozen=True)
+class Busy:
     name: str
     events: int
     flagged: int

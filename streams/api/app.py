@@ -1,0 +1,38 @@
+"""The routes, put together."""
+
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from schemas.reading import MAX_RECORD_BYTES
+from streams.api.bodies import event_schemas
+from streams.api.errors import EXPECTED, answer_failure
+from streams.api.parts import Parts
+from streams.api.routes import admin, probes, scoring, stats, stripe
+
+
+def build_app(parts: Parts | None) -> FastAPI:
+    """Without `parts` it can describe its routes, but not serve them."""
+    app = FastAPIOffline(
+        title="fraudstream",
+        summary="Explained fraud scores for signups, orders and Stripe webhooks.",
+        version=version("fraudstream"),
+        redoc_url=None,
+        swagger_ui_parameters={"validatorUrl": None},  # Or the page shows our address to swagger.io.
+        max_body_size=MAX_RECORD_BYTES,
+        exception_handlers=dict.fromkeys((*EXPECTED, Exception), answer_failure),
+    )
+    app.state.parts = parts
+    for router in (scoring.router, scoring.shared_router, stripe.router, stats.router, admin.router, probes.router):
+        app.include_router(router)
+    describe = app.openapi
+
+    def with_events() -> dict[str, Any]:
+        document = describe()
+        document["components"]["schemas"] |= event_schemas()
+        return document
+
+    app.openapi = with_events  # type: ignore[method-assign]
+    return app

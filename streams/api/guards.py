@@ -1,0 +1,41 @@
+"""What a route can depend on to demand a key."""
+
+from typing import Annotated
+
+from fastapi import Request, Security
+from fastapi.security import APIKeyHeader
+
+from streams.api.errors import Refusal
+from streams.api.parts import Using
+
+_ScoringKey = Annotated[str | None, Security(APIKeyHeader(name="X-API-Key", scheme_name="ApiKey", auto_error=False))]
+_AdminKey = Annotated[
+    str | None, Security(APIKeyHeader(name="X-Admin-API-Key", scheme_name="AdminKey", auto_error=False))
+]
+
+
+def client_of(request: Request) -> str:
+    """The peer, or whom a proxy in `TRUSTED_PROXIES` speaks for."""
+    return request.client.host if request.client else ""
+
+
+async def scoring_key(parts: Using, key: _ScoringKey) -> None:
+    if not parts.keys.allows_scoring(key):
+        raise _unauthorized("X-API-Key")
+
+
+async def admin_key(parts: Using, request: Request, key: _AdminKey) -> None:
+    if not parts.keys.allows_admin(key, client_of(request)):
+        raise _unauthorized("X-Admin-API-Key")
+
+
+async def either_key(parts: Using, request: Request, scoring: _ScoringKey, admin: _AdminKey) -> None:
+    is_admin_guarded = parts.settings.admin_api_key is not None  # An unset admin key must not undo a set API key.
+    if not (
+        parts.keys.allows_scoring(scoring) or (is_admin_guarded and parts.keys.allows_admin(admin, client_of(request)))
+    ):
+        raise _unauthorized("X-API-Key")
+
+
+def _unauthorized(header: str) -> Refusal:
+    return Refusal(401, "unauthorized", f"{header} is missing or wrong", {"WWW-Authenticate": "APIKey"})

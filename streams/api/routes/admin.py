@@ -1,0 +1,121 @@
+"""The review queue, the lists, and the two ways to remove something from the store."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Depends, Query
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
+
+from schemas import Decision, EventRejected, untidy
+from scoring.board.queue import Kind, State
+from scoring.lists import ListEntry, ListKind, ListName
+from streams.api.errors import Refusal, documented
+from streams.api.guards import admin_key
+from streams.api.parts import Using
+
+router = APIRouter(
+    prefix="/api/v1/admin", tags=["Admin"], dependencies=[Depends(admin_key)], responses=documented(400, 401, 429, 503)
+)
+
+_Offset = Annotated[int, Query(ge=0, le=10**9)]
+_Limit = Annotated[int, Query(ge=1, le=200)]
+_Text = Annotated[str, Field(max_length=untidy.MAX_TEXT_LENGTH)]
+
+
+class Paged(BaseModel):
+    total: int
+    next_offset: int | None
+
+
+class Decisions(Paged):
+    items: list[Decision]
+
+
+class ListEntries(Paged):
+    items: list[ListEntry]
+
+
+class NewListEntry(BaseModel):
+    model_config = ConfigDict(extra="forbid")  # A misspelt expiry must not make an entry that lasts for ever.
+
+    list: ListName
+    kind: ListKind
+    value: _Text
+    note: _Text | None = None
+    added_by: _Text | None = None
+    expires_at: AwareDatetime | None = None
+
+
+class Person(BaseModel):
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    email: _Text | None = None
+    user_id: _Text | None = None
+
+
+@router.get("/reviews")
+async def review_queue(
+    parts: Using,
+    state: State = "open",
+    kind: Kind | None = None,
+    order: Literal["newest", "oldest"] = "newest",
+    offset: _Offset = 0,
+    limit: _Limit = 50,
+) -> Decisions:
+    """Flagged decisions that wait for a review, or those that had one. `POST /api/v1/feedback` closes one."""
+    total, items = await parts.engine.board.queue.page(state, kind, offset, limit, order == "newest")
+    return Decisions(total=total, items=items, next_offset=_next(offset, limit, total))
+
+
+@router.get("/audit")
+async def audit_trail(parts: Using, offset: _Offset = 0, limit: _Limit = 50) -> Decisions:
+    """Every revision that a review made, newest first."""
+    total, items = await parts.engine.board.logs.audit(offset, limit)
+    return Decisions(total=total, items=items, next_offset=_next(offset, limit, total))
+
+
+@router.get("/lists")
+async def list_entries(
+    parts: Using,
+    name: Annotated[ListName | None, Query(alias="list")] = None,
+    kind: ListKind | None = None,
+    offset: _Offset = 0,
+    limit: _Limit = 200,
+) -> ListEntries:
+    """The entries in force, newest first."""
+    now = datetime.now(UTC)
+    entries = await parts.engine.lists.entries()
+    live = [e for e in entries if e.is_live(now) and name in (None, e.list) and kind in (None, e.kind)]
+    total = len(live)
+    return ListEntries(total=total, items=live[offset : offset + limit], next_offset=_next(offset, limit, total))
+
+
+@router.post("/lists", status_code=201)
+async def add_list_entry(parts: Using, new: NewListEntry) -> ListEntry:
+    """Add or replace an entry. It applies to every event scored afterwards, in every process."""
+    entry = ListEntry(**dict(new), added_at=datetime.now(UTC))
+    if not entry.is_live(entry.added_at):
+        raise EventRejected("invalid_field", "expires_at is in the past")
+    return (await parts.engine.lists.add([entry]))[0]
+
+
+@router.delete("/lists/{name}/{kind}/{value:path}", status_code=204, responses=documented(404))
+async def remove_list_entry(parts: Using, name: ListName, kind: ListKind, value: str) -> None:
+    if not await parts.engine.lists.remove(name, kind, value):
+        raise Refusal(404, "not_found", "the list has no such entry")
+
+
+@router.post("/clear-velocity/{ip_address}")
+async def clear_velocity(parts: Using, ip_address: str) -> dict[str, int]:
+    """Reset the counts of one IP address, or IPv6 /64. Those of its subnet stay."""
+    return {"tables_cleared": await parts.engine.clear_velocity(ip_address)}
+
+
+@router.post("/forget")
+async def forget(parts: Using, person: Person) -> dict[str, int]:
+    """Erase a person, named by email, user id or both. Answers with how much was removed."""
+    return (await parts.engine.forget(email=person.email, user_id=person.user_id))._asdict()
+
+
+def _next(offset: int, limit: int, total: int) -> int | None:
+    return offset + limit if offset + limit < total else None

@@ -1,0 +1,131 @@
+"""Figures for an operator's own tools. None of them scans the store."""
+
+import asyncio
+from collections.abc import Awaitable
+from datetime import datetime
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Depends, Query, Response
+from pydantic import BaseModel
+
+from schemas import FraudstreamError
+from schemas.alerts import AttackWave
+from schemas.decisions import RiskSummary
+from scoring.board.counts import DIMENSIONS, Busy, Dimension, Period
+from scoring.board.logs import RECENT_CAPACITY
+from scoring.board.queue import Kind
+from scoring.board.tally import RuleFigures
+from streams.api.errors import documented
+from streams.api.guards import admin_key
+from streams.api.parts import Using
+
+router = APIRouter(
+    prefix="/api/v1/admin", tags=["Admin"], dependencies=[Depends(admin_key)], responses=documented(400, 401, 429, 503)
+)
+
+_Limit = Annotated[int, Query(ge=1, le=RECENT_CAPACITY)]
+
+
+class Step(BaseModel):
+    start: datetime
+    by_action: dict[str, int]
+
+
+class Overview(BaseModel):
+    """About the events first decided in the period. `unique`, `busiest` and `attack_waves` cover the last day."""
+
+    period: Period
+    decisions: int
+    by_action: dict[str, int]
+    by_type: dict[str, int]
+    flagged_share: float | None
+    reviewed: int
+    legit_share: float | None
+    mean_review_wait_s: float | None
+    credit_withheld: float
+    timeline: list[Step]
+    rules: list[RuleFigures]
+    open_reviews: dict[Kind, int]
+    unique: dict[Dimension, int]
+    busiest: dict[Dimension, list[Busy]]
+    attack_waves: list[AttackWave]
+    consumer_lag: dict[str, int] | None
+
+
+class RecentIp(BaseModel):
+    ip_address: str
+    events: int
+    flagged: int
+
+
+class RecentEmail(BaseModel):
+    email: str | None
+    event_id: str
+    ip_address: str | None
+    decided_at: datetime
+    risk_summary: RiskSummary
+
+
+class HealthReport(BaseModel):
+    status: Literal["ok", "degraded"]
+    redis: str
+    kafka: str
+    policy_version: str
+    consumer_lag: dict[str, int] | None
+
+
+@router.get("/stats/overview")
+async def overview(parts: Using, period: Period = "24h") -> Overview:
+    board = parts.engine.board
+    timeline = await board.counts.timeline(period)
+    rankings = {dimension: await board.counts.busiest(dimension) for dimension in DIMENSIONS}
+    return Overview.model_validate(
+        vars(timeline.total)
+        | {
+            "period": period,
+            "timeline": [Step(start=step.start, by_action=step.figures.by_action) for step in timeline.steps],
+            "rules": timeline.total.rules(),
+            "open_reviews": (await board.queue.sizes())["open"],
+            "unique": {dimension: ranking.unique for dimension, ranking in rankings.items()},
+            "busiest": {dimension: ranking.top for dimension, ranking in rankings.items()},
+            "attack_waves": [alert.data for alert in await board.waves.recent()],
+            "consumer_lag": await parts.lag.by_topic(),
+        }
+    )
+
+
+@router.get("/stats/recent-ips")
+async def recent_ips(parts: Using, limit: _Limit = 20) -> list[RecentIp]:
+    """The busiest IP addresses of the last day. An IPv6 address counts as its /64."""
+    ranking = await parts.engine.board.counts.busiest("ip", limit=limit)
+    return [RecentIp(ip_address=each.name, events=each.events, flagged=each.flagged) for each in ranking.top]
+
+
+@router.get("/stats/recent-emails")
+async def recent_emails(parts: Using, limit: _Limit = 20) -> list[RecentEmail]:
+    """The latest signups, newest first."""
+    signups = await parts.engine.board.logs.recent(limit, signups_only=True)
+    return [RecentEmail.model_validate(vars(decision)) for decision in signups]
+
+
+@router.get("/health", responses={503: {"model": HealthReport, "description": "A server is away."}})
+async def health(parts: Using, response: Response) -> HealthReport:
+    """Asks Redis and Kafka now."""
+    redis, kafka = await asyncio.gather(_state(parts.engine.ping()), _state(parts.publisher.ping()))
+    is_ok = redis == kafka == "ok"
+    response.status_code = 200 if is_ok else 503
+    return HealthReport(
+        status="ok" if is_ok else "degraded",
+        redis=redis,
+        kafka=kafka,
+        policy_version=parts.engine.policy.version,
+        consumer_lag=await parts.lag.by_topic(),
+    )
+
+
+async def _state(ping: Awaitable[None]) -> str:
+    try:
+        await ping
+    except FraudstreamError as error:
+        return str(error)
+    return "ok"
