@@ -4,6 +4,7 @@ from importlib.metadata import version
 from typing import Any
 
 from fastapi import FastAPI
+from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 
 from schemas.reading import MAX_RECORD_BYTES
@@ -11,6 +12,9 @@ from streams.api.bodies import event_schemas
 from streams.api.errors import EXPECTED, answer_failure
 from streams.api.parts import Parts
 from streams.api.routes import admin, probes, scoring, stats, stripe
+from streams.dashboard import pages
+from streams.dashboard.rendering import STATIC
+from streams.dashboard.routing import HOME
 
 
 def build_app(parts: Parts | None) -> FastAPI:
@@ -21,11 +25,15 @@ def build_app(parts: Parts | None) -> FastAPI:
         version=version("fraudstream"),
         redoc_url=None,
         swagger_ui_parameters={"validatorUrl": None},  # Or the page shows our address to swagger.io.
+        telemetry={"tracing": False, "metrics": False, "logs": False},  # Its spans would hold paths and queries.
         max_body_size=MAX_RECORD_BYTES,
         exception_handlers=dict.fromkeys((*EXPECTED, Exception), answer_failure),
     )
     app.state.parts = parts
     for router in (scoring.router, scoring.shared_router, stripe.router, stats.router, admin.router, probes.router):
+        app.include_router(router)
+    app.mount(f"{HOME}/static", StaticFiles(directory=STATIC))
+    for router in pages.ROUTERS:
         app.include_router(router)
     describe = app.openapi
 

@@ -1,0 +1,42 @@
+"""What of a decision can go on an allow or block list, and what already is."""
+
+import ipaddress
+from collections.abc import Iterable, Mapping
+
+from schemas import Decision
+from schemas.address import parse_address
+from scoring.lists import ListEntry, ListKind
+from scoring.signals.inbox import canonical_inbox
+from scoring.signals.network import line_and_subnet
+from scoring.signals.providers import is_provider
+
+
+def listable(decision: Decision) -> dict[ListKind, str]:
+    """A mail provider's domain and a private IP address are not offered: one click would shut out everybody."""
+    address = parse_address(decision.email or "")
+    network = line_and_subnet(decision.ip_address) if decision.ip_address else None
+    values: dict[ListKind, str | None] = {
+        "email": str(address) if address else None,
+        "domain": address.domain if address and not is_provider(address.domain) else None,
+        "ip": network[0] if network else None,
+        "device": decision.device_fingerprint,
+        "card": decision.payment.card_fingerprint if decision.payment else None,
+        "user": decision.user_id,
+    }
+    return {kind: value for kind, value in values.items() if value}
+
+
+def listed(values: Mapping[ListKind, str], entries: Iterable[ListEntry]) -> list[ListEntry]:
+    return [entry for entry in entries if entry.kind in values and _covers(entry, values[entry.kind])]
+
+
+def _covers(entry: ListEntry, value: str) -> bool:
+    if entry.kind == "ip":
+        return ipaddress.ip_network(entry.value).overlaps(ipaddress.ip_network(value))
+    if entry.kind == "domain":
+        return f".{value}".endswith(f".{entry.value}")
+    if entry.kind == "email" and (theirs := parse_address(entry.value)) and (ours := parse_address(value)):
+        if entry.list == "block":
+            return canonical_inbox(theirs) == canonical_inbox(ours)
+        return entry.value in (value, f"{ours.untagged}@{ours.domain}")
+    return entry.value == value

@@ -1,0 +1,74 @@
+"""Finding decisions, and the page that explains one."""
+
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+from fastapi import Request, Response
+
+from schemas import Decision
+from scoring import Engine
+from scoring.archive import Searchable
+from streams.api.errors import Refusal
+from streams.api.parts import Using
+from streams.dashboard.listable import listable, listed
+from streams.dashboard.rendering import render
+from streams.dashboard.routing import page_router
+
+router = page_router()
+
+_MOST_FOUND = 100
+_REF = re.compile(r"[0-9a-f]{22}")
+_SEARCHED: tuple[Searchable, ...] = (
+    "email",
+    "user_id",
+    "order_id",
+    "ip_address",
+    "device_fingerprint",
+    "card_fingerprint",
+    "referrer_id",
+    "private_domain",
+)
+
+
+async def stored_decisions(engine: Engine, refs: Sequence[str]) -> list[Decision]:
+    """Pages name an event by its ref in hex, which is safe in any address or form, and names nobody."""
+    if found := await engine.archive.latest([bytes.fromhex(r) for r in dict.fromkeys(refs) if _REF.fullmatch(r)]):
+        return found
+    raise Refusal(404, "not_found", "this decision is not stored; it may have expired, or its person was forgotten")
+
+
+@router.get("/search")
+async def search(parts: Using, request: Request, q: str = "") -> Response:
+    """An analyst pastes what they have, so the text is tried as everything that it could be."""
+    archive, text = parts.engine.archive, q.strip()
+    found: dict[str, list[Decision]] = {}
+    if text:
+        await parts.engine.refresh()
+        found["event_id"] = [revisions[-1] for revisions in await archive.revisions(text)]
+        for trait in _SEARCHED:
+            # An IPv6 /64 is one address to us. Any other block means its subnet.
+            is_block = trait == "ip_address" and "/" in text and not text.endswith(("/32", "/64", "/128"))
+            searched: Searchable = "subnet" if is_block else trait
+            found[searched] = await archive.search(searched, text, _MOST_FOUND)
+    groups = {trait: decisions for trait, decisions in found.items() if decisions}
+    latest = [] if text else await parts.engine.board.logs.recent(50)
+    return render(request, "search.html", q=text, groups=groups, latest=latest, most=_MOST_FOUND)
+
+
+@router.get("/decisions/{ref}")
+async def decision_page(parts: Using, request: Request, ref: str) -> Response:
+    engine = parts.engine
+    (decision,) = await stored_decisions(engine, [ref])
+    revisions = next(iter(await engine.archive.revisions(decision.event_id, decision.event_type)), [decision])
+    values = listable(revisions[-1])
+    now = datetime.now(UTC)
+    return render(
+        request,
+        "decision.html",
+        decision=revisions[-1],
+        revisions=revisions,
+        linked=await engine.archive.linked_accounts(revisions[-1]),
+        listable=values,
+        entries=listed(values, [entry for entry in await engine.lists.entries() if entry.is_live(now)]),
+    )

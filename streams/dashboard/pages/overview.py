@@ -1,0 +1,51 @@
+"""The pages of figures: what is happening, how the reviews turn out, and what each rule does."""
+
+from fastapi import Request, Response
+
+from scoring.board.counts import DIMENSIONS, Period
+from streams.api.parts import Using
+from streams.dashboard.chart import stacked_bars
+from streams.dashboard.rendering import render
+from streams.dashboard.routing import page_router
+
+router = page_router()
+
+_ROWS = 8
+
+
+@router.get("")
+async def overview(parts: Using, request: Request, period: Period | None = None) -> Response:
+    board = parts.engine.board
+    timeline = await board.counts.timeline(period or "24h")
+    if period is None and not any(step.figures.decisions for step in timeline.steps[:-2]):
+        # A new installation would show one bar at the edge of an empty day.
+        last_hour = await board.counts.timeline("1h")
+        if last_hour.total.decisions >= timeline.total.decisions:
+            period, timeline = "1h", last_hour
+    return render(
+        request,
+        "overview.html",
+        period=period or "24h",
+        figures=timeline.total,
+        chart=stacked_bars(timeline),
+        rankings={dimension: await board.counts.busiest(dimension, limit=6) for dimension in DIMENSIONS},
+        open_reviews=sum((await board.queue.sizes())["open"].values()),
+        waves=await board.waves.recent(_ROWS),
+        signups=await board.logs.recent(_ROWS, signups_only=True),
+        lag=await parts.lag.by_topic(),
+    )
+
+
+@router.get("/figures")
+async def figures(parts: Using, request: Request, period: Period = "30d") -> Response:
+    total = (await parts.engine.board.counts.timeline(period)).total
+    return render(request, "figures.html", period=period, figures=total)
+
+
+@router.get("/policy")
+async def policy(parts: Using, request: Request, period: Period = "24h") -> Response:
+    engine = parts.engine
+    await engine.refresh()
+    total = (await engine.board.counts.timeline(period)).total
+    pushes = list(enumerate(await engine.policies.history(), 1))[::-1][:10]
+    return render(request, "policy.html", period=period, figures=total, policy=engine.policy, pushes=pushes)

@@ -1,0 +1,57 @@
+"""What holds for every page: its headers, its cookie, and failures that are pages too."""
+
+import re
+from collections.abc import Callable, Coroutine
+from typing import Any
+from urllib.parse import parse_qsl, urlencode
+
+from fastapi import APIRouter, Depends, Request, Response
+from fastapi.responses import RedirectResponse
+from fastapi.routing import APIRoute
+
+from streams.api.errors import EXPECTED, refusal_for
+from streams.dashboard.rendering import render
+from streams.dashboard.session import LoginNeeded, admitted, set_cookie
+
+HOME = "/dashboard"
+
+_OWN_PAGE = re.compile(r"/dashboard(/[\w/-]*)?(\?[\w%&=+.~*@:/-]*)?", re.ASCII)
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+    "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
+    "Cache-Control": "no-store",
+    "Referrer-Policy": "no-referrer",
+    "X-Frame-Options": "DENY",
+}
+
+
+class PageRoute(APIRoute):
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+
+        async def handle_page(request: Request) -> Response:
+            try:
+                response = await handle(request)
+            except LoginNeeded:
+                wanted = f"{request.url.path}?{request.url.query}".rstrip("?") if request.method == "GET" else HOME
+                response = back_to(f"{HOME}/login", **({} if wanted == HOME else {"next": wanted}))
+            except EXPECTED as error:
+                refusal = refusal_for(error)
+                response = render(request, "failure.html", refusal.status, refusal=refusal)
+            if session := getattr(request.state, "new_session", None):
+                set_cookie(request.app.state.parts, request, response, session)
+            response.headers.update(_HEADERS)
+            return response
+
+        return handle_page
+
+
+def page_router(*, needs_login: bool = True) -> APIRouter:
+    dependencies = [Depends(admitted)] if needs_login else []
+    return APIRouter(prefix=HOME, route_class=PageRoute, dependencies=dependencies, include_in_schema=False)
+
+
+def back_to(address: str, **query: object) -> Response:
+    """A redirect to one of our own pages. Any other address leads home."""
+    path, _, given = (address if _OWN_PAGE.fullmatch(address) else HOME).partition("?")
+    return RedirectResponse(f"{path}?{urlencode(dict(parse_qsl(given)) | query)}".rstrip("?"), 303)

@@ -1,0 +1,75 @@
+"""Who is at the dashboard. The session is a signed cookie, so every API process honours it."""
+
+import secrets
+from dataclasses import asdict, dataclass, field
+from typing import Annotated
+
+from fastapi import Depends, Form, Request, Response
+from itsdangerous import BadData, URLSafeTimedSerializer
+
+from streams.api.errors import Refusal
+from streams.api.keys import same_secret
+from streams.api.parts import Parts, Using
+
+COOKIE = "fraudstream_session"
+
+
+class LoginNeeded(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class Session:
+    name: str | None = None
+    """None until someone has logged in."""
+    csrf_token: str = field(default_factory=secrets.token_urlsafe)
+
+
+async def any_session(parts: Using, request: Request) -> Session:
+    """The cookie's session, or else a new one without a name, which the answer will set."""
+    try:
+        session = Session(**_signer(parts).loads(request.cookies.get(COOKIE, ""), max_age=_lifetime_s(parts)))
+    except BadData:
+        session = request.state.new_session = Session()
+    request.state.session = session
+    return session
+
+
+AnySession = Annotated[Session, Depends(any_session)]
+
+
+async def admitted(parts: Using, session: AnySession) -> Session:
+    if session.name is None and parts.settings.admin_api_key is not None:
+        raise LoginNeeded
+    return session
+
+
+async def own_form(session: AnySession, csrf_token: Annotated[str, Form()] = "") -> None:
+    if not same_secret(csrf_token, session.csrf_token):
+        raise Refusal(403, "stale_form", "this form is from another session; go back, reload the page and try again")
+
+
+async def reviewer(session: Annotated[Session, Depends(admitted)], _: Annotated[None, Depends(own_form)]) -> str:
+    """Every route that changes something depends on this: it checks login and form, and names who acts."""
+    return session.name or "dashboard"
+
+
+Reviewer = Annotated[str, Depends(reviewer)]
+
+
+def set_cookie(parts: Parts, request: Request, response: Response, session: Session) -> None:
+    # Anyone's word that the browser used TLS will do, since it can only make the cookie stricter.
+    is_tls = "https" in (request.url.scheme, request.headers.get("x-forwarded-proto"))
+    value = _signer(parts).dumps(asdict(session))
+    response.set_cookie(COOKIE, value, _lifetime_s(parts), path="/dashboard", secure=is_tls, httponly=True)
+
+
+def _signer(parts: Parts) -> URLSafeTimedSerializer:
+    """A new admin key ends every session. `HASH_SECRET` keeps a cookie from serving to guess that key offline."""
+    key = parts.settings.admin_api_key
+    secret = parts.engine.settings.secret()
+    return URLSafeTimedSerializer(secret, salt=f"dashboard|{key.get_secret_value() if key else ''}")
+
+
+def _lifetime_s(parts: Parts) -> int:
+    return max(1, round(parts.settings.dashboard_session_hours * 3600))

@@ -1,0 +1,64 @@
+"""Numbers, times and codes as a page shows them."""
+
+import json
+import re
+from datetime import UTC, datetime
+from typing import Any
+
+_UNITS = ((86_400, "d"), (3600, "h"), (60, "min"))
+_DIRECTION_CONTROLS = re.compile("[\u202a-\u202e\u2066-\u2069]")
+# Stripe's currencies whose minor unit is not a hundredth.
+_WHOLE = ("bif", "clp", "djf", "gnf", "jpy", "kmf", "krw", "mga", "pyg", "rwf", "vnd", "vuv", "xaf", "xof", "xpf")
+_DECIMALS = dict.fromkeys(_WHOLE, 0) | dict.fromkeys(("bhd", "jod", "kwd", "omr", "tnd"), 3)
+
+
+def number(value: float) -> str:
+    return f"{value:,.0f}" if value == int(value) else f"{value:,.2f}"
+
+
+def percent(share: float | None) -> str:
+    if share is None:
+        return "–"
+    return "<0.1%" if 0 < share < 0.001 else f"{share * 100:.1f}".removesuffix(".0") + "%"
+
+
+def duration(seconds: float | None) -> str:
+    if seconds is None:
+        return "–"
+    return next((f"{seconds / size:.0f} {unit}" for size, unit in _UNITS if seconds >= size), f"{seconds:.0f} s")
+
+
+def ago(moment: datetime) -> str:
+    seconds = (datetime.now(UTC) - moment).total_seconds()
+    return "just now" if seconds < 5 else f"{duration(seconds)} ago"
+
+
+def utc(moment: datetime) -> str:
+    try:
+        return f"{moment.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC"
+    except OverflowError:
+        return moment.isoformat()
+
+
+def money(minor_units: int, currency: str | None) -> str:
+    if currency is None:
+        return f"{minor_units:,} minor units"
+    decimals = _DECIMALS.get(currency.lower(), 2)
+    return f"{minor_units / 10**decimals:,.{decimals}f} {currency.upper()}"
+
+
+def words(code: str) -> str:
+    """`customer_referral` as "Customer referral"."""
+    text = code.replace("_", " ").capitalize()
+    return re.sub(r"\b(ip|id|mx|vpn|smtp|cvc)\b", lambda match: match[0].upper(), text, flags=re.IGNORECASE)
+
+
+def plain(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list) else str(value)
+
+
+def in_reading_order(value: Any) -> Any:
+    """Spell out the characters with which a text could pass for another, by reversing part of itself."""
+    return _DIRECTION_CONTROLS.sub(lambda match: ascii(match[0])[1:-1], value) if type(value) is str else value
