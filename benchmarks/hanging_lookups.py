@@ -7,11 +7,19 @@ import statistics
 import time
 from collections import Counter
 from datetime import UTC, datetime
+from typing import NamedTuple
 
 from schemas import Event, read_event
 from scoring import Engine, Settings
 from streams.simulation import simulate
 from tests.support.lookup_servers import lookup_servers
+
+
+class Run(NamedTuple):
+    per_s: float
+    per_cpu_s: float
+    """Leaves out all waiting, but holds up better on a busy machine."""
+    pending_share: float
 
 
 def signups(count: int) -> list[Event]:
@@ -20,29 +28,33 @@ def signups(count: int) -> list[Event]:
     return [read_event(event, "signup", origin="", arrived_at=now) for event in raw]
 
 
-async def measure(events: list[Event], batch: int, settings: Settings) -> tuple[float, float]:
-    """Events a second from empty state, and the share of decisions left pending."""
+async def measure(events: list[Event], batch: int, settings: Settings) -> Run:
+    """Score the events from empty state. No enrichment job is run."""
     statuses: Counter[str] = Counter()
     async with Engine.open(settings.throwaway()) as engine:
-        started = time.perf_counter()
+        started, cpu_started = time.perf_counter(), time.thread_time()
         for first in range(0, len(events), batch):
             outcomes = await engine.process(events[first : first + batch])
             statuses.update(outcome.decision.enrichment.status for outcome in outcomes)
-        return len(events) / (time.perf_counter() - started), statuses["PENDING"] / len(events)
+        took_s, cpu_s = time.perf_counter() - started, time.thread_time() - cpu_started
+    return Run(len(events) / took_s, len(events) / cpu_s, statuses["PENDING"] / len(events))
 
 
 async def compare(events: list[Event], batch: int, rounds: int) -> None:
     ratios = []
-    print("round  offline/s  hanging/s  ratio  pending  requests held")
+    print("round  offline/s  hanging/s  ratio  by CPU  pending  requests held")
     for number in range(1, rounds + 1):
         with lookup_servers() as servers:
             servers.hold()
-            offline, _ = await measure(events, batch, Settings.load(offline=True))
+            offline = await measure(events, batch, Settings.load(offline=True))
             online = Settings.load(offline=False, **servers.settings(everything=True))
-            hanging, pending = await measure(events, batch, online)
+            hanging = await measure(events, batch, online)
             held = sum(len(server.requests) for server in servers.all)
-        ratios.append(hanging / offline)
-        print(f"{number:5}  {offline:9,.0f}  {hanging:9,.0f}  {ratios[-1]:5.2f}  {pending:7.0%}  {held:13}")
+        ratios.append(hanging.per_s / offline.per_s)
+        print(
+            f"{number:5}  {offline.per_s:9,.0f}  {hanging.per_s:9,.0f}  {ratios[-1]:5.2f}"
+            f"  {hanging.per_cpu_s / offline.per_cpu_s:6.2f}  {hanging.pending_share:7.0%}  {held:13}"
+        )
     print(f"median ratio {statistics.median(ratios):.2f}, on {len(events):,} synthetic signups in batches of {batch}")
 
 

@@ -31,3 +31,4 @@ IPQS_BUDGET_LEFT = Gauge(
     "fraudstream_ipqs_budget_left",
     "IPQualityScore requests left today, as of this process's last one.",
 )
+IPQS_BUDGET_LEFT.set(float("nan"))  # Without a key there is no budget, which must not read as a spent one.

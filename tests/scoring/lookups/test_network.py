@@ -13,6 +13,7 @@ from tests.support.asking import IP, ask, metric, subject, until
 from tests.support.lookup_servers import IPQS_KEY
 from tests.support.loopback_services import Reply
 from tests.support.processes import free_port
+from tests.support.redis_servers import redis_cluster
 
 US, LATE = Findings(ip_country_code="US"), Findings(late=True)
 FOREVER_S = 3600
@@ -247,3 +248,17 @@ async def test_a_store_outage_is_raised_before_and_during_a_flight(provider, sta
     for attempt in (job, ask(lookups, ip=IP)):
         with pytest.raises(StoreUnavailable):
             await attempt
+
+
+@pytest.mark.system
+async def test_the_cache_and_the_budget_work_on_a_cluster(servers, start, tmp_path):
+    with redis_cluster(tmp_path) as ports:
+        async with AsyncExitStack() as stack:
+            url = f"redis://127.0.0.1:{next(iter(ports))}"
+            lookups = await start(url, stack, ip_intel_provider=None, ipqs_api_key=IPQS_KEY)
+            found = await lookups.gather(ips(15), None)
+            assert [findings.ipqs_scores for findings in found] == [{"ip": 0}] * 15
+            assert await lookups.gather(ips(15), 0) == found
+            await lookups.forget(ips(15))
+            await lookups.gather(ips(15), None)
+    assert len(servers.ipqs.requests) == 30
