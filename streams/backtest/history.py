@@ -20,7 +20,6 @@ Identity = tuple[EventType, str]
 
 # As the time of arrival it clamps no real time, and shows which events had none.
 _NO_TIME = datetime(9999, 1, 1, tzinfo=UTC)
-_MAX_PROBLEMS = 20
 _UNTIMED = (
     "the event has no time, and counts as simultaneous with the one above it, which can trip velocity rules; "
     "--map occurred_at=COLUMN names the time"
@@ -54,9 +53,10 @@ class History:
     problems: dict[str, Problem] = field(default_factory=dict)
 
     def note(self, line: int, message: str, kind: str | None = None) -> None:
+        """Problems of one `kind` are counted together, under the first one's message."""
         if known := self.problems.get(kind or message):
             known.count += 1
-        elif len(self.problems) < _MAX_PROBLEMS or kind:
+        else:
             self.problems[kind or message] = Problem(message=message, first_line=line)
 
     def reject(self, line: int, error: EventRejected) -> None:
@@ -111,7 +111,7 @@ def _usable(entry: Entry, history: History) -> Event | None:
     for warning in event.warnings:
         history.note(entry.line, warning)
     if entry.label_problem:
-        history.note(entry.line, entry.label_problem)
+        history.note(entry.line, entry.label_problem, "label time" if entry.label else "label")
     if event.occurred_at == _NO_TIME:
         history.note(entry.line, _UNTIMED, "untimed")
     if event.metadata and any(map(is_label, event.metadata)):

@@ -33,6 +33,10 @@ def _score_bands(side: Performance) -> list[tuple[str, int, int]]:
         return (step.true_positives, step.false_positives) if step else (0, 0)
 
     return [
-        (f"≤{end - 1}" if start else "0", at_least(start)[0] - at_least(end)[0], at_least(start)[1] - at_least(end)[1])
+        (
+            f"{start}–{end - 1}" if start else "0",
+            at_least(start)[0] - at_least(end)[0],
+            at_least(start)[1] - at_least(end)[1],
+        )
         for start, end in pairwise(_BANDS)
     ]

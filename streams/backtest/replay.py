@@ -16,12 +16,14 @@ _BATCH_SIZE = 500
 class Verdict(NamedTuple):
     score: int
     action: Action
-    reasons: tuple[str, ...]
+    reasons: tuple[tuple[str, int], ...]
+    """Each rule's code and points."""
     shadow: tuple[str, ...]
 
     @classmethod
     def of(cls, decision: Decision) -> "Verdict":
-        reasons, shadow = (tuple(hit.code for hit in hits) for hits in (decision.reasons, decision.shadow))
+        reasons = tuple((hit.code, hit.points) for hit in decision.reasons)
+        shadow = tuple(hit.code for hit in decision.shadow)
         return cls(decision.risk_summary.score, decision.risk_summary.action, reasons, shadow)
 
 

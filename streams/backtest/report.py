@@ -54,7 +54,8 @@ class Performance(Rates):
 class Side(BaseModel):
     score: int
     action: Action
-    reasons: list[str]
+    reasons: dict[str, int]
+    """Each rule's points."""
 
 
 class Change(BaseModel):
@@ -129,7 +130,7 @@ def _performance(result: Replay, labels: Labels) -> Performance:
     for (verdict, label), count in Counter((v, labels.get(step.identity)) for step, v in result.decided).items():
         actions[verdict.action].add(label, count)
         scores[label][verdict.score] += count
-        for code in {*verdict.reasons, *verdict.shadow}:
+        for code in {*dict(verdict.reasons), *verdict.shadow}:
             rules.setdefault(code, RuleHits(mode="enforce")).add(label, count)
     for hits in rules.values():
         hits.precision = figures.share(hits.fraud, hits.fraud + hits.legit)
@@ -166,4 +167,4 @@ def _changes(result: Replay, against: Replay, labels: Labels) -> list[Change]:
 
 
 def _side(verdict: Verdict) -> Side:
-    return Side(score=verdict.score, action=verdict.action, reasons=list(verdict.reasons))
+    return Side(score=verdict.score, action=verdict.action, reasons=dict(verdict.reasons))

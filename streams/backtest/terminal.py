@@ -1,5 +1,6 @@
 """The report as text."""
 
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 
 from rich import box
@@ -41,8 +42,10 @@ def _parts(report: Report) -> Iterator[RenderableType]:
         title = f"{len(report.changes):,} actions change from {report.against.policy} to {report.policy}."
         yield _text(title, "bold")
         yield from _changes(report.changes, report) if report.changes else ()
-    for problem in report.problems:
-        yield _text(wording.problem_text(problem), "red" if problem.is_error else "yellow")
+    if report.problems:
+        yield Text("\n").join(
+            _text(wording.problem_text(p), "red" if p.is_error else "yellow") for p in report.problems
+        )
 
 
 def _figures(report: Report) -> Table:
@@ -95,4 +98,5 @@ def _table(
 
 def _text(text: str, style: str = "") -> Text:
     """Neither rich's markup nor the terminal's escape codes take effect."""
-    return Text("".join(c if c.isprintable() else ascii(c)[1:-1] for c in text), style)
+    printable = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+    return Text(printable.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding), style)

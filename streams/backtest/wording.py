@@ -53,9 +53,7 @@ def moves(changes: list[Change]) -> dict[tuple[str, str], Tally]:
 
 
 def cause(change: Change) -> str:
-    """The rules that fire under only one of the policies."""
-    ours, theirs = change.policy.reasons, change.against.reasons
-    differing = [f"+{code}" for code in ours if code not in theirs] + [
-        f"-{code}" for code in theirs if code not in ours
-    ]
-    return " ".join(differing) or "points or limits"
+    """The points that each rule gains or loses, from `--against` to `--policy`."""
+    new, old = change.policy.reasons, change.against.reasons
+    gains = {code: new.get(code, 0) - old.get(code, 0) for code in new | old}
+    return ", ".join(f"{code} {gain:+}" for code, gain in gains.items() if gain) or "thresholds or caps"

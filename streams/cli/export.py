@@ -7,7 +7,7 @@ from typing import Annotated, Literal, TextIO
 import typer
 
 from scoring import Engine, Settings
-from scoring.errors import ConfigurationError
+from streams.cli._store import live_settings
 from streams.files.exporting import csv_writer, history_row, json_lines_writer
 
 app = typer.Typer()
@@ -21,9 +21,7 @@ def export(
     reviewed: Annotated[bool, typer.Option("--reviewed", help="Only events that have a review.")] = False,
 ) -> None:
     """Print the stored decisions as history for `backtest`, with each review as a label."""
-    settings = Settings.load(offline=True)
-    if settings.store_url is None:
-        raise ConfigurationError("set REDIS_URL to the store that the workers use")
+    settings = live_settings()
     with open(sys.stdout.fileno(), "w", encoding="utf-8", newline="", closefd=False) as out:
         events, reviews = asyncio.run(_export(settings, out, form, reviewed))
     print(f"Exported {events:,} events, {reviews:,} with a review.", file=sys.stderr)

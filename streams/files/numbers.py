@@ -80,6 +80,11 @@ class Money(NamedTuple):
     rounded: bool = False
 
 
+def currency_code(text: str) -> str:
+    """`€` and `EUR.` are `eur`. What names no one currency stays as it is."""
+    return _CURRENCY_OF_SIGN.get(text.strip().lower()) or (code if len(code := squeezed(text)) == 3 else text)
+
+
 def split_unit(text: str) -> tuple[str, str | None]:
     """`$7.53` is the number `7.53` and the unit `$`."""
     found = _MONEY.fullmatch(unicodedata.normalize("NFKC", text[:100]).strip())
@@ -88,10 +93,14 @@ def split_unit(text: str) -> tuple[str, str | None]:
 
 def units_of(value: Any, column: str, given: Units | None) -> Units:
     """The flag, else what the value or its column's name says. May raise `Ambiguous`."""
-    name = squeezed(column)
     if given:
         return given
-    if name.endswith(("cents", "minor")) or not isinstance(value, str | int | float):
+    name = squeezed(column)
+    if (
+        name.endswith(("cents", "minor"))
+        or (name == "amount" and type(value) is int)
+        or not isinstance(value, str | int | float)
+    ):
         return "minor"
     text, unit = split_unit(value) if isinstance(value, str) else (str(value).removesuffix(".0"), None)
     if unit:

@@ -19,9 +19,11 @@ from schemas import Event, EventRejected, Ignored, read_event
 from schemas.events import Label
 from schemas.untidy import Unreadable, read_time
 from streams.files.conventions import Conventions
-from streams.files.drafts import Draft, Notify, json_drafts, table_drafts
+from streams.files.drafts import Draft, Notify
+from streams.files.json_drafts import json_drafts
 from streams.files.layout import find_table
 from streams.files.options import FileOptions, FileUnreadable, shown
+from streams.files.table_drafts import table_drafts
 from streams.files.text import Lines
 from streams.files.words import read_label
 
@@ -122,7 +124,7 @@ def _is_blank(value: Any) -> bool:
 
 def _derived_id(position: int, fields: dict[str, Any]) -> str:
     """From the record's place among the records and whom it names, which no way of saving the file changes."""
-    who = [str(fields.get(name) or "").strip().lower() for name in ("email", "user_id", "order_id")]
+    who = [str(fields.get(name) or "").strip().lower().removesuffix(".0") for name in ("email", "user_id", "order_id")]
     return hashlib.sha256(ascii([position, *who]).encode()).hexdigest()[:32]
 
 

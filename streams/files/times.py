@@ -44,7 +44,7 @@ class Times:
             self._orders_seen.add("day-first" if first > 12 else "month-first")
         return first != second and max(first, second) <= 12
 
-    def read(self, value: Any) -> Any:
+    def read(self, value: str) -> datetime | str:
         """A datetime; or the value as it was, for the event's reader to warn of. May raise `Ambiguous`."""
         text = _plain(value)
         with suppress(ValueError, ArithmeticError):

@@ -55,10 +55,12 @@ async def test_a_label_is_seen_from_its_time_on_and_never_changes_its_own_event(
 
 
 async def test_a_label_without_a_time_is_never_seen():
-    peeking = "rules:\n  PEEK: {events: [signup], when: 'event.metadata.is_fraud == true', points: 100}\n"
+    peeking = (
+        "rules:\n  PEEK: {events: [signup], when: 'event.metadata.is_fraud || event.metadata.seen', points: 100}\n"
+    )
     fraud = signup(0, label="fraud", metadata={"is_fraud": True})
-    _, verdicts = await backtest(fraud, order(0, HOUR), policy=peeking)
-    assert [verdict.score for verdict in verdicts.values()] == [0, 0]
+    _, verdicts = await backtest(fraud, order(0, HOUR), signup(1, 2 * HOUR, metadata={"seen": True}), policy=peeking)
+    assert [verdict.score for verdict in verdicts.values()] == [0, 0, 100]
 
 
 def test_a_label_dated_before_its_event_waits_for_it():
@@ -103,4 +105,4 @@ async def test_a_backtest_and_a_worker_decide_alike(embedded_deployment):
     embedded_deployment.produce("signups", events)  # One partition of one topic keeps the order.
     decisions = map(Decision.model_validate, embedded_deployment.read("decisions", len(events)))
     assert {decision.event_id: Verdict.of(decision) for decision in decisions} == verdicts
-    assert len({code for verdict in verdicts.values() for code in verdict.reasons}) >= 5
+    assert len({code for verdict in verdicts.values() for code, _ in verdict.reasons}) >= 5

@@ -57,6 +57,7 @@ class Page(HTMLParser):
 def test_users_text_stays_text_in_the_terminal_and_on_a_page_that_loads_nothing():
     done = backtest("--against", "lenient.yaml", "--html", "report.html")
     assert "<script>[bold]\\x1b[2J</script>" in done.stdout
+    assert "DISPOSABLE_DOMAIN +80" in done.stdout
     assert "50.0%" in done.stdout
     page = Page(Path("report.html").read_text())
     assert HOSTILE in page.text

@@ -80,6 +80,7 @@ def test_ambiguity_names_line_value_and_flag(name, values, options, message):
         ("19.99\tUSD", 1999),
         ("12,34,567.00\tinr", 123_456_700),
         ("1200\tJPY", 1200),
+        ("1200\tＪＰＹ.", 1200),
         ("0.125\tkwd", 125),
         ("１２\t", 1200),
     ],

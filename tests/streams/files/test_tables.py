@@ -1,6 +1,7 @@
 import pytest
 
-from streams.files.columns import parse_map
+from streams.files.columns import USUAL_NAMES, parse_map
+from streams.files.drafts import FIELDS_OF_TYPE
 from streams.files.options import FileUnreadable
 from tests.support.files import entries, events, outline
 
@@ -63,6 +64,17 @@ def test_unknown_columns_become_metadata_that_rules_can_compare():
     first, second = events("email,Item Count,zip,Gift?\na@b.org,3,14784,TRUE\nb@b.org,2.5,02134,false\n")
     assert first.metadata == {"item_count": 3, "zip": "14784", "gift": True}
     assert second.metadata == {"item_count": 2.5, "zip": "02134", "gift": False}
+
+
+def test_a_metadata_number_is_settled_by_its_column_or_kept_as_text_with_a_warning():
+    first, _ = events("email,latitude,weight\na@b.org,42.318,1.250\nb@b.org,37.0044,2.500\n")
+    assert first.metadata == {"latitude": 42.318, "weight": "1.250"}
+    (warning,) = first.warnings
+    assert warning.startswith("metadata.weight ")
+
+
+def test_every_field_of_an_event_can_be_a_column():
+    assert set().union(*FIELDS_OF_TYPE.values()) - {"warnings"} <= USUAL_NAMES.keys()
 
 
 def test_nothing_that_tells_the_label_reaches_the_event():
