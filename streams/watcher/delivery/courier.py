@@ -58,13 +58,14 @@ class Courier:
             self._new_parcels.clear()
             working = asyncio.create_task(self._servers.health.retrying(self._take_a_turn))
             try:
-                worked = await asyncio.shield(working)
+                await asyncio.wait([working])
             except asyncio.CancelledError:  # A request that is cut off must be sent again, so let it finish.
                 self._is_stopping = True
                 with suppress(TimeoutError):
                     await asyncio.wait_for(working, _FINISH_S)
                 raise
-            if not worked:
+            # A client library's stray cancellation must not end the courier unnoticed.
+            if working.cancelled() or not working.result():
                 with suppress(TimeoutError):
                     async with asyncio.timeout(_LOOK_EVERY_S):
                         await self._new_parcels.wait()

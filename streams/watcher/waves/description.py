@@ -6,6 +6,8 @@ from datetime import UTC, datetime
 from schemas.alerts import AttackWave, AttackWaveAlert
 from scoring import Engine
 from scoring.steps.compose import stable_id
+from scoring.store import operations
+from scoring.store.records import FORGOTTEN, record_key
 from streams.watcher.waves.bursts import Burst
 from streams.watcher.waves.sightings import TRAIT_OF, WaveKey, scopes_of
 
@@ -18,8 +20,7 @@ _LAST_S = datetime(9999, 1, 1, tzinfo=UTC).timestamp()
 async def describe(engine: Engine, key: WaveKey, burst: Burst, window_s: int) -> AttackWaveAlert:
     """Raises `StoreUnavailable`."""
     start_s = burst.seen[0].at_s
-    flagged = [each.account for each in reversed(burst.seen)]
-    accounts = dict.fromkeys(name for name in (*await _accounts_on(engine, key, start_s), *flagged) if name)
+    accounts = [*await _accounts_on(engine, key, start_s), *await _accounts_in(engine, burst)]
     wave = AttackWave(
         dimension=key.dimension,
         key=key.value,
@@ -27,7 +28,7 @@ async def describe(engine: Engine, key: WaveKey, burst: Burst, window_s: int) ->
         window_start=_moment(start_s),
         window_end=_moment(start_s + window_s),
         top_reasons=dict(Counter(code for each in burst.seen for code in each.reasons).most_common(_MOST_REASONS)),
-        accounts=list(accounts)[:_MOST_ACCOUNTS],
+        accounts=list(dict.fromkeys(filter(None, accounts)))[:_MOST_ACCOUNTS],
         livemode=not key.scope.startswith("test:"),
         stripe_account=key.scope.removeprefix("test:") or None,
     )
@@ -43,6 +44,13 @@ async def _accounts_on(engine: Engine, key: WaveKey, start_s: float) -> list[str
     decisions = await engine.archive.search(TRAIT_OF[key.dimension], key.value, 5 * _MOST_ACCOUNTS, since)
     scopes = await scopes_of(engine, decisions)
     return [each.user_id or each.email for each, scope in zip(decisions, scopes, strict=True) if scope == key.scope]
+
+
+async def _accounts_in(engine: Engine, burst: Burst) -> list[str | None]:
+    """Without those who have been forgotten since they were counted."""
+    seen = burst.seen[-_MOST_ACCOUNTS:][::-1]
+    stored = await operations.get_all(engine.store, [record_key(bytes.fromhex(each.ref)) for each in seen])
+    return [each.account for each, value in zip(seen, stored, strict=True) if value != FORGOTTEN]
 
 
 def _moment(at_s: float) -> datetime:

@@ -43,6 +43,8 @@ class Sighting(NamedTuple):
     """The same for its repeats, its revisions and the other Stripe event of its attempt."""
     reasons: tuple[str, ...]
     account: str | None
+    ref: str
+    """Of its record in the store, in hex."""
     line: str | None = None
     """On a subnet, the address within it."""
 
@@ -119,4 +121,5 @@ def _sighting(engine: Engine, decision: Decision) -> Sighting:
         id=engine.hasher.digest(f"{decision.event_type}|{identity}").hex(),
         reasons=tuple(reason.code for reason in decision.reasons if reason.points > 0),
         account=decision.user_id or decision.email,
+        ref=engine.archive.ref(decision.event_type, decision.event_id).hex(),
     )

@@ -6,6 +6,7 @@ clock, which drops the counts of a watcher that is catching up, and it never exp
 
 import asyncio
 import json
+import logging
 import time
 from collections.abc import Iterable
 from contextlib import suppress
@@ -26,6 +27,8 @@ class _Write(NamedTuple):
 
 class WaveTable(faust.Table[Any, bytes]):
     """Values are bytes. A window expires `expires` seconds after its last write."""
+
+    logger = logging.getLogger("faust.tables")
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
