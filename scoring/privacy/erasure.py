@@ -9,6 +9,7 @@ from schemas.address import parse_address
 from scoring.archive import Archive
 from scoring.context import Context, microseconds
 from scoring.lookups.findings import Subject
+from scoring.lookups.forgetting import forget_answers
 from scoring.privacy.rewriting import rewrite
 from scoring.signals.inbox import canonical_inbox
 from scoring.steps.likeness import ties_of
@@ -55,9 +56,8 @@ async def forget(context: Context, email: str | None, user_id: str | None) -> Er
             await rewrite(context, ref, _without_referrer)
     list_entries = await _leave_lists(context, person)
     await context.board.forget(person.decisions)
-    if context.lookups:
-        decisions = person.decisions.values()
-        await context.lookups.forget([Subject(parse_address(each.email or ""), each.ip_address) for each in decisions])
+    subjects = [Subject(parse_address(each.email or ""), each.ip_address) for each in person.decisions.values()]
+    await forget_answers(context.store, context.hasher, subjects)
     own_keys = await _own_keys(context, person)
     await context.store.pipeline([("SET", record_key(ref), FORGOTTEN, "EX", ttl_s) for ref in person.decisions])
     await context.store.pipeline([("DEL", key) for key in own_keys])

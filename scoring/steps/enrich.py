@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict
 from functools import partial
 
 from pydantic_core import from_json, to_json
@@ -26,7 +25,7 @@ _CAUSE = "enrichment"
 
 def put_aside(facts: Facts) -> bytes:
     """What a record must keep for the event to be judged again without being counted again."""
-    return to_json({"event": facts.event, "history": asdict(facts.history)})
+    return to_json({"event": facts.event, "history": facts.history})
 
 
 def ref_of_job(job_id: str) -> bytes | None:

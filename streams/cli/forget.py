@@ -24,6 +24,5 @@ def forget(
 
 
 async def _forget(email: str | None, user_id: str | None) -> Erased:
-    # Nothing is looked up, but only an engine with look-ups knows their cache.
-    async with Engine.open(live_settings(offline=False)) as engine:
+    async with Engine.open(live_settings()) as engine:
         return await engine.forget(email=email, user_id=user_id)

@@ -1,0 +1,66 @@
+import pytest
+
+from tests.support.events import DAY, HOUR, address, home_ip, order, referred, signup
+from tests.support.scorer import alerts, codes, verdict
+
+
+@pytest.mark.parametrize(
+    ("code", "trips_at", "gap_s", "fields"),
+    [
+        ("REFERRAL_IP_LIMIT", 4, HOUR, lambda n: {"by": f"r{n}", "ip_address": "73.1.1.1"}),
+        ("REFERRAL_SUBNET_LIMIT", 6, HOUR, lambda n: {"by": f"r{n}", "ip_address": f"73.1.1.{n}"}),
+        ("REFERRAL_DEVICE_LIMIT", 4, HOUR, lambda n: {"by": f"r{n}", "device_fingerprint": "d"}),
+        ("REFERRER_VOLUME", 21, DAY, lambda n: {}),
+        ("REFERRAL_BURST", 5, 29, lambda n: {}),
+    ],
+)
+async def test_each_limit_trips_and_lapses(scorer, code, trips_at, gap_s, fields):
+    events = [referred(n, n * gap_s, **fields(n)) for n in range(trips_at)]
+    *before, tripped, later = await scorer.outcomes(*events, referred(50, 60 * DAY, **fields(50)))
+    assert not any(code in codes(each.decision) for each in (*before, later))
+    assert code in codes(tripped.decision)
+    assert (tripped.decision.referral.is_suspicious, tripped.decision.referral.status) == (True, "pending")
+    assert "suspicious_referral" in alerts(tripped)
+
+
+async def test_plain_signups_do_not_count_as_referrals(scorer):
+    last = await scorer.last(
+        *(signup(n, n, ip_address="73.1.1.1") for n in range(4)), referred(5, 5, ip_address="73.1.1.1")
+    )
+    assert dict(last.referral) == {
+        "referrer_id": "referrer",
+        "kind": "customer",
+        "credit": 10,
+        "is_suspicious": False,
+        "status": "credited",
+    }
+
+
+@pytest.mark.parametrize(
+    ("fields", "shared"),
+    [
+        ({"user_id": "u0"}, ["id"]),
+        ({"ip_address": "73.2.2.2"}, ["last IP"]),
+        ({"ip_address": home_ip(0)}, None),
+        ({"device_fingerprint": "d"}, ["device"]),
+        ({"email": address(0).replace("@", "+again@")}, ["inbox"]),
+        ({"referral": {"referrer_id": "stranger", "kind": "business", "referrer_ip": home_ip(1)}}, ["last IP"]),
+        ({"ip_address": "10.0.0.1", "referral": {"referrer_id": "u0", "referrer_ip": "10.0.0.1"}}, None),
+        ({}, None),
+    ],
+)
+async def test_self_referral(scorer, fields, shared):
+    await scorer.all(signup(0, device_fingerprint="d"), order(0, HOUR, ip_address="73.2.2.2"))
+    decision = await scorer.last(referred(1, 2 * HOUR, by="u0", **fields))
+    assert next((each.meta["shared"] for each in decision.reasons if each.code == "SELF_REFERRAL"), None) == shared
+
+
+async def test_the_referral_rules_share_a_cap(open_scorer):
+    scorer = await open_scorer(disabled_families="signup_velocity")
+    last = await scorer.last(*(referred(n, n, ip_address="73.1.1.1", device_fingerprint="d") for n in range(6)))
+    assert (len(last.reasons), *verdict(last)) == (4, 70, "CHALLENGE")
+
+
+async def test_credit_is_held_for_any_flagged_signup(scorer):
+    referral = (await scorer.last(referred(email="kim@mailinator.com"))).referral
+    assert (referral.is_suspicious, referral.status) == (False, "pending")

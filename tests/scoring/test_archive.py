@@ -1,0 +1,49 @@
+import pytest
+
+from tests.support.events import address, charge, feedback, order, referred, signup
+
+
+@pytest.fixture
+async def archive(scorer):
+    await scorer.all(
+        signup(0, 0, device_fingerprint="d", ip_address="2601:1:2:3::1"),
+        referred(1, 10, by="u0", device_fingerprint="d", email="bo@acme-tools.com", ip_address="73.9.9.1"),
+        order(0, 20, ip_address="73.9.9.1", email=address(0).replace("@", "+shop@")),
+        charge(0, 30, metadata={"user_id": "u0", "order_id": "order-0"}),
+        feedback("s0", "legit"),
+    )
+    return scorer.engine.archive
+
+
+@pytest.mark.parametrize(
+    ("trait", "value", "found"),
+    [
+        ("email", " Alice.Martin@GoogleMail.com", ["evt_charge_0", "o0", "s0"]),
+        ("user_id", "u1", ["s1"]),
+        ("order_id", "order-0", ["evt_charge_0", "o0"]),
+        ("referrer_id", "u0", ["s1"]),
+        ("ip_address", "2601:1:2:3::ffff", ["s0"]),
+        ("subnet", "73.9.9.0/24", ["s1"]),
+        ("private_domain", "ACME-tools.com", ["s1"]),
+        ("device_fingerprint", "d", ["s1", "s0"]),
+        ("card_fingerprint", "card-a", ["evt_charge_0"]),
+        ("email", "not an address", []),
+        ("ip_address", "not an address", []),
+    ],
+)
+async def test_search_finds_the_newest_first(archive, trait, value, found):
+    assert [decision.event_id for decision in await archive.search(trait, value)] == found
+
+
+async def test_linked_accounts_are_the_others(archive):
+    ((*_, latest),) = await archive.revisions("s1")
+    linked = await archive.linked_accounts(latest)
+    assert {trait: (each.total, [d.user_id for d in each.latest]) for trait, each in linked.items()} == {
+        "device_fingerprint": (1, ["u0"]),
+        "ip_address": (1, ["u0"]),
+    }
+
+
+async def test_everything_has_each_event_with_its_revisions(archive):
+    stored = {each[0].event_id: [decision.revision for decision in each] async for each in archive.everything()}
+    assert stored == {"s0": [1, 2], "s1": [1], "o0": [1], "evt_charge_0": [1]}

@@ -1,0 +1,61 @@
+"""The engine, as tests use it."""
+
+import json
+import time
+
+from schemas import Ignored, read_event
+from scoring import Outcome
+from scoring.store.records import Record
+
+
+class Clock:
+    """Starts at the real time, and moves only when told to."""
+
+    def __init__(self):
+        self.now = time.time()
+
+    def __call__(self):
+        return self.now
+
+
+class Scorer:
+    def __init__(self, engine):
+        self.engine = engine
+
+    async def outcomes(self, *events, **options):
+        """Process raw events as one batch."""
+        read = [read_event(event) for event in events]
+        processed = iter(await self.engine.process([each for each in read if not isinstance(each, Ignored)], **options))
+        return [Outcome(ignored=each) if isinstance(each, Ignored) else next(processed) for each in read]
+
+    async def all(self, *events):
+        return [outcome.decision for outcome in await self.outcomes(*events)]
+
+    async def last(self, *events):
+        return (await self.all(*events))[-1]
+
+    async def dump(self):
+        """Every key with all that it holds as one string of bytes, records unpacked."""
+        store, reads = self.engine.store, {b"hash": ["HGETALL"], b"set": ["SMEMBERS"], b"string": ["GET"]}
+        reads |= {b"list": ["LRANGE", 0, -1], b"zset": ["ZRANGE", 0, -1]}
+        content = {}
+        async for key in store.scan(b"*"):
+            command, *arguments = reads[await store.command("TYPE", key)]
+            value = await store.command(command, key, *arguments)
+            if key[7:8] == b"d" and key[6:7] == b"}" and (record := Record.unpack(value)):
+                value = record
+            content[key] = value if isinstance(value, bytes) else repr(value).encode()
+        return content
+
+
+def codes(decision):
+    return {reason.code for reason in decision.reasons}
+
+
+def verdict(decision):
+    return decision.risk_summary.score, decision.risk_summary.action
+
+
+def alerts(*outcomes):
+    """The kinds of alert that would be published, in order."""
+    return [json.loads(raw)["event"] for outcome in outcomes for each in outcome.revisions for raw in each.alerts]
