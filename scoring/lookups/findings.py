@@ -52,6 +52,3 @@ class Lookups(Protocol):
 
         Raises nothing but `StoreUnavailable`.
         """
-
-    async def forget(self, subjects: Sequence[Subject]) -> None:
-        """Drop cached answers about these addresses, IPs and phone numbers."""

@@ -13,7 +13,6 @@ from scoring.lookups.cache import Cache, cache_key
 from scoring.lookups.domain_age import DomainAge
 from scoring.lookups.findings import Findings, Lookups, Subject
 from scoring.lookups.flights import Flight, Flights, Need
-from scoring.lookups.forgetting import forget_answers
 from scoring.lookups.ip_intel import IpIntel, chosen_providers
 from scoring.lookups.ipqs import EmailScore, IpqsAccount, IpScore, PhoneScore
 from scoring.lookups.mail_dns import MailDns
@@ -38,7 +37,7 @@ async def open_lookups(
         kinds = [Flights(q, cache, settings.lookup_backlog) for q in _questions(settings, store, datasets, web)]
         for flights in kinds:
             stack.push_async_callback(flights.close)
-        yield NetworkLookups(kinds, cache, store, hasher)
+        yield NetworkLookups(kinds, cache, hasher)
 
 
 def _questions(settings: LookupSettings, store: Store, datasets: Datasets, web: Web) -> Iterator[Question]:
@@ -57,10 +56,9 @@ def _questions(settings: LookupSettings, store: Store, datasets: Datasets, web: 
 
 
 class NetworkLookups:
-    def __init__(self, kinds: Sequence[Flights], cache: Cache, store: Store, hasher: Hasher) -> None:
+    def __init__(self, kinds: Sequence[Flights], cache: Cache, hasher: Hasher) -> None:
         self._kinds = kinds
         self._cache = cache
-        self._store = store
         self._hasher = hasher
 
     async def gather(self, subjects: Sequence[Subject], budget_s: float | None) -> list[Findings]:
@@ -86,9 +84,6 @@ class NetworkLookups:
                 for position in wanted[key].positions:
                     kind.question.record(wanted[key].key, answers[key], findings[position])
         return findings
-
-    async def forget(self, subjects: Sequence[Subject]) -> None:
-        await forget_answers(self._store, self._hasher, subjects)
 
     def _needs(self, question: Question, subjects: Sequence[Subject]) -> dict[bytes, Need]:
         needs: dict[str, Need] = {}

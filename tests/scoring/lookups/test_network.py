@@ -8,7 +8,11 @@ import pytest
 
 from scoring.errors import StoreUnavailable
 from scoring.lookups.findings import Findings
+from scoring.lookups.forgetting import forget_answers
+from scoring.store.connection import connect
 from scoring.store.embedded import embedded_store
+from scoring.store.keys import Hasher
+from scoring.store.settings import StoreSettings
 from tests.support.asking import IP, ask, metric, subject, until
 from tests.support.lookup_servers import IPQS_KEY
 from tests.support.loopback_services import Reply
@@ -39,6 +43,11 @@ def everything(servers):
 
 def ips(count, block=0):
     return [subject(ip=f"73.50.{block}.{n}") for n in range(count)]
+
+
+async def forget(url, subjects):
+    async with connect(url, StoreSettings.load()) as store:
+        await forget_answers(store, Hasher("secret"), subjects)
 
 
 def in_flight():
@@ -221,18 +230,18 @@ async def test_neither_the_store_nor_the_log_holds_an_address_or_a_key(start, ev
         assert private not in f"{kept} {caplog.text}"
 
 
-async def test_forgetting_drops_personal_answers_even_of_look_ups_now_off(start, everything, kept_s):
+async def test_forgetting_drops_personal_answers(start, everything, redis_url, kept_s):
     await ask(await start(**everything), **PERSON)
     assert len(kept_s()) == 7
-    await (await start(ip_intel_provider=None)).forget([subject(**PERSON)])
+    await forget(redis_url, [subject(**PERSON)])
     assert len(kept_s()) == 2  # The domain's mail records and age.
 
 
-async def test_an_answer_that_arrives_after_forgetting_is_not_kept(provider, start, kept_s):
+async def test_an_answer_that_arrives_after_forgetting_is_not_kept(provider, start, redis_url, kept_s):
     provider.hold()
     await ask(await start(), ip=IP, budget_s=0)
     await until(lambda: provider.requests)
-    await (await start()).forget([subject(ip=IP)])
+    await forget(redis_url, [subject(ip=IP)])
     provider.release()
     await until(lambda: not in_flight())
     assert kept_s() == []
@@ -259,6 +268,6 @@ async def test_the_cache_and_the_budget_work_on_a_cluster(servers, start, tmp_pa
             found = await lookups.gather(ips(15), None)
             assert [findings.ipqs_scores for findings in found] == [{"ip": 0}] * 15
             assert await lookups.gather(ips(15), 0) == found
-            await lookups.forget(ips(15))
+            await forget(url, ips(15))
             await lookups.gather(ips(15), None)
     assert len(servers.ipqs.requests) == 30
