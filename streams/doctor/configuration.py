@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator
 from scoring import Settings
 from scoring.datasets.catalog import Datasets
 from scoring.policy.in_force import local_policy
+from streams.api.settings import ApiSettings
 from streams.doctor.finding import Finding, expect
 
 _STALE_DAYS = 90
@@ -27,6 +28,12 @@ async def check_secrets(settings: Settings) -> AsyncIterator[Finding]:
         is_long = len(settings.hash_secret.get_secret_value()) >= _SHORTEST_SECRET
         short = f"HASH_SECRET is short enough to guess; for the next empty store, {make}"
         yield expect(is_long, "secrets", "HASH_SECRET is set", short, "warn")
+    api = ApiSettings.load()
+    no_stripe = "STRIPE_WEBHOOK_SECRETS is not set, so /webhooks/stripe refuses everything; copy it from Stripe"
+    yield expect(bool(api.stripe_webhook_secrets), "secrets", "STRIPE_WEBHOOK_SECRETS is set", no_stripe, "warn")
+    api.require_keys()
+    alike = "API_KEY and ADMIN_API_KEY are the same, so every client is an admin; change one"
+    yield expect(api.api_key != api.admin_api_key, "secrets", "API_KEY and ADMIN_API_KEY are set", alike)
 
 
 async def check_datasets(settings: Settings) -> AsyncIterator[Finding]:

@@ -1,0 +1,79 @@
+# Prometheus alerting rules. They expect the scrape job to be called `fraudstream`.
+groups:
+  - name: fraudstream
+    rules:
+      - alert: FraudstreamProcessDown
+        expr: up{job="fraudstream"} == 0
+        for: 2m
+        labels: {severity: page}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer. Its last log line says why it stopped."
+      - alert: FraudstreamServerAway
+        expr: fraudstream_server_up == 0
+        for: 2m
+        labels: {severity: page}
+        annotations:
+          summary: "{{ $labels.instance }} cannot use {{ $labels.server }}. Events wait in Kafka. Run `fraudstream doctor`."
+      - alert: FraudstreamFallingBehind
+        expr: sum by (topic) (fraudstream_consumer_lag) > 10000 and sum by (topic) (delta(fraudstream_consumer_lag[10m])) >= 0
+        for: 10m
+        labels: {severity: page}
+        annotations:
+          summary: "{{ $labels.topic }} has a backlog that does not shrink. Add workers, up to one for each partition."
+      - alert: FraudstreamSlowDecisions
+        expr: histogram_quantile(0.99, sum by (le) (rate(fraudstream_latency_seconds_bucket{topic!~".*enrichment"}[5m]))) > 2.5
+        for: 15m
+        labels: {severity: ticket}
+        annotations:
+          summary: "The slowest 1% of decisions take over 2.5 s. Look at consumer lag and at Redis."
+      - alert: FraudstreamDeadLetters
+        expr: >-
+          fraudstream_dead_letters_total > fraudstream_dead_letters_total offset 15m
+          or fraudstream_dead_letters_total unless fraudstream_dead_letters_total offset 15m
+        labels: {severity: ticket}
+        annotations:
+          summary: "Records of {{ $labels.topic }} were rejected as {{ $labels.code }}. Run `fraudstream dead-letters list`."
+      - alert: FraudstreamBlockingMany
+        expr: >-
+          sum(rate(fraudstream_decisions_total{action="BLOCK"}[15m])) / sum(rate(fraudstream_decisions_total[15m])) > 0.25
+          and sum(increase(fraudstream_decisions_total[15m])) > 200
+        for: 15m
+        labels: {severity: page}
+        annotations:
+          summary: "Over a quarter of events are blocked: an attack, or a bad policy (`fraudstream policy rollback`)."
+      - alert: FraudstreamRuleFailing
+        expr: sum by (code) (rate(fraudstream_rule_failures_total{cause="error"}[10m])) > 0
+        for: 15m
+        labels: {severity: ticket}
+        annotations:
+          summary: "The condition of {{ $labels.code }} fails on some events, and so does not fire for them."
+      - alert: FraudstreamPolicyRefused
+        expr: increase(fraudstream_policies_refused_total[30m]) > 0
+        labels: {severity: ticket}
+        annotations:
+          summary: "{{ $labels.instance }} cannot use the pushed policy and keeps its old one. Its log names the mistake."
+      - alert: FraudstreamLookupsFailing
+        expr: >-
+          sum by (service) (rate(fraudstream_lookup_requests_total{outcome=~"failed|timeout|refused"}[10m]))
+          / sum by (service) (rate(fraudstream_lookup_requests_total[10m])) > 0.5
+        for: 20m
+        labels: {severity: ticket}
+        annotations:
+          summary: "Most {{ $labels.service }} look-ups fail, so the rules that need them score nothing."
+      - alert: FraudstreamIpqsBudgetSpent
+        expr: min(fraudstream_ipqs_budget_left) <= 0
+        labels: {severity: ticket}
+        annotations:
+          summary: "Today's IPQualityScore budget is spent. Only cached and passed-in scores count until tomorrow."
+      - alert: FraudstreamStaleData
+        expr: max by (dataset) (fraudstream_dataset_age_seconds) > 120 * 86400
+        for: 1h
+        labels: {severity: ticket}
+        annotations:
+          summary: "{{ $labels.dataset }} is over 120 days old, or never loaded. `fraudstream doctor` says how to renew it."
+      - alert: FraudstreamAlertsNotArriving
+        expr: max by (endpoint) (fraudstream_alerts_waiting) > 0 and sum by (endpoint) (rate(fraudstream_alert_deliveries_total{result="postponed"}[30m])) > 0
+        for: 30m
+        labels: {severity: ticket}
+        annotations:
+          summary: "{{ $labels.endpoint }} keeps refusing alerts. They are retried, then go to the dead letters."
