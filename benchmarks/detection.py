@@ -47,14 +47,15 @@ def simulated_signups(seed: int, count: int, per_day: float, campaign_minutes: f
 POPULATIONS = {"simulator": simulated_signups, "faker": faker_signups}
 
 
-async def replay(events: Iterable[dict[str, Any]], tally: Tally) -> Tally:
-    """Score the events from empty state, and add what became of them to `tally`."""
+async def replay(events: Iterable[dict[str, Any]], tally: Tally, warm_up: int = 0) -> Tally:
+    """Score the events from empty state, and add what became of all but the first `warm_up` to `tally`."""
     remaining, now = iter(events), datetime.now(UTC)
     async with Engine.open(Settings.load(offline=True).throwaway()) as engine:
         while batch := list(islice(remaining, _BATCH)):
             outcomes = await engine.process([read_event(raw, "signup", origin="", arrived_at=now) for raw in batch])
             for raw, outcome in zip(batch, outcomes, strict=True):
-                tally.add(raw, outcome.decision)
+                if (warm_up := warm_up - 1) < 0:
+                    tally.add(raw, outcome.decision)
     return tally
 
 
@@ -76,12 +77,13 @@ async def main() -> None:
     parser.add_argument("--minutes", nargs="+", type=int, default=[10, 60, 180, 360], help="a campaign's length")
     parser.add_argument("--seeds", nargs="+", type=int, default=[1, 2, 3])
     parser.add_argument("--count", type=int, default=10_000, help="signups for each seed")
+    parser.add_argument("--warm-up", type=int, default=0, help="how many of the first signups to leave uncounted")
     parser.add_argument("--false-alarms", action="store_true", help="list the reasons given to honest signups")
     options = parser.parse_args()
     for population, per_day, minutes in product(options.population, options.per_day, options.minutes):
         tally = Tally()
         for seed in options.seeds:
-            await replay(POPULATIONS[population](seed, options.count, per_day, minutes), tally)
+            await replay(POPULATIONS[population](seed, options.count, per_day, minutes), tally, options.warm_up)
         _report(f"{population}, {per_day:,} a day, campaigns of {minutes} min", tally, options.false_alarms)
 
 
