@@ -41,13 +41,13 @@ class ReviewQueue:
 
     def calls(self, revisions: Iterable[tuple[bytes, History]]) -> Iterator[Call]:
         """Move each event to where its last revision puts it, unless a higher revision got there first."""
-        for ref, history in revisions:
+        for position, (ref, history) in enumerate(revisions):
             if any(map(state_of, history)):
                 latest, state = history[-1], state_of(history[-1])
                 standing = {
                     "revision": latest.revision,
                     "state": STATES.index(state) + 1 if state else 0,
-                    "at": history[0].decided_at.timestamp(),
+                    "at": history[0].decided_at.timestamp() + position / 1e6,  # A batch shares one time.
                     "is_charge": bool(latest.payment and (latest.payment.stripe_type or "").startswith("charge.")),
                 }
                 queues = [_key(each, kind) for each in STATES for kind in (kind_of(latest), None)]

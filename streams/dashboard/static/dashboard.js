@@ -84,7 +84,7 @@ const KEYS = {
   j: () => moveTo(rows().indexOf(cursor()) + 1),
   k: () => moveTo(rows().indexOf(cursor()) - 1),
   x: () => cursor() && tick(all("input[name=ref]", cursor())),
-  a: () => tick(boxes()),
+  "*": () => tick(boxes()), // Not a letter, or a word typed outside the note could judge the whole page.
   o: () => cursor()?.querySelector("a.subject").click(),
   n: () => note?.focus(),
   l: () => press("legit"),

@@ -1,0 +1,138 @@
+"""An analyst's work, in headless Chromium."""
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.api import ADMIN_KEY, own_site
+from tests.support.browser import chromium
+from tests.support.events import address, order, signup
+
+pytestmark = pytest.mark.system
+
+MARKUP = '<img id="planted" src="x"><b>bold</b>'
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    with own_site(tmp_path_factory.mktemp("site"), worker=True, DASHBOARD_REFRESH_S=0.3) as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def browser():
+    expect.set_options(timeout=60_000)
+    with chromium() as running:
+        yield running
+
+
+@pytest.fixture
+def page(site, browser):
+    """Logged in. A script's error, a breach of the content security policy or a foreign request fails the test."""
+    with browser.new_context(base_url=site.url) as context:
+        page, troubles = context.new_page(), []
+        page.set_default_timeout(60_000)
+        page.on("pageerror", troubles.append)
+        page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
+        page.on("request", lambda asked: asked.url.startswith((site.url, "data:")) or troubles.append(asked.url))
+        page.goto("/dashboard")
+        page.get_by_label("Your name").fill("Ana Costa")
+        page.get_by_label("Admin key").fill(ADMIN_KEY)
+        page.get_by_role("button", name="Log in").click()
+        expect(page.get_by_role("heading", name="Overview")).to_be_visible()
+        yield page
+        assert not troubles
+
+
+def row(page, text):
+    return page.locator("tr[data-ref]", has_text=text)
+
+
+def test_an_analyst_clears_a_suspicious_referral_and_it_is_credited(site, page):
+    referral = {"referrer_id": "u0", "kind": "business", "credit": 50}
+    site.deployment.send(signup(0, referral=referral), signup(1, email=address(1, "mailinator.com")))
+    (held,) = site.deployment.read("decisions", where=lambda decision: "referral" in decision)
+    assert (held["referral"]["is_suspicious"], held["referral"]["status"]) == (True, "pending")
+
+    page.get_by_role("link", name="Review queue").click()
+    page.get_by_role("link", name="Business referrals").click()
+    expect(page.locator("tr[data-ref]")).to_have_count(1)
+    page.get_by_role("link", name=address(0)).click()
+    expect(page.get_by_role("link", name="SELF_REFERRAL")).to_be_visible()
+    page.get_by_label("Note").fill("Their second shop")
+    page.get_by_role("button", name="Legitimate").click()
+    expect(page.get_by_text("Credited")).to_be_visible()
+
+    (cleared,) = site.deployment.read("decisions", where=lambda decision: "review" in decision)
+    assert (cleared["event_id"], cleared["referral"]["status"]) == ("s0", "credited")
+    assert (cleared["review"]["reviewer"], cleared["review"]["note"]) == ("Ana Costa", "Their second shop")
+    assert page.evaluate("document.cookie") == ""
+
+
+def test_the_queue_is_worked_by_keyboard_singly_and_in_bulk(site, page):
+    for n in range(10, 15):
+        site.score(order(n, billing_country="FR"))
+    page.goto("/dashboard/reviews?kind=order&order=oldest")
+    for key in "lfjxjxn":  # With nothing chosen, the first two do nothing.
+        page.keyboard.press(key)
+    page.keyboard.type("full of flags\n")  # In the note, letters are text and Enter is no verdict.
+    expect(page.get_by_text("2 selected")).to_be_visible()
+    page.keyboard.press("f")
+    expect(page.get_by_text("2 decisions marked as fraud")).to_be_visible()
+    expect(page.locator("tr.cursor")).to_contain_text(address(12))
+    page.keyboard.press("l")
+    expect(page.get_by_text("1 decision marked legitimate")).to_be_visible()
+    expect(page.locator("tr.cursor")).to_contain_text(address(13))
+
+    reviews = [site.admin.get(f"/api/v1/decisions/o{n}").json().get("review") for n in range(10, 15)]
+    told = [review and (review["label"], review["note"]) for review in reviews]
+    assert told == [("fraud", "full of flags")] * 2 + [("legit", None), None, None]
+    page.get_by_label("Select all on this page").check()
+    page.get_by_role("button", name="Legitimate").click()
+    expect(page.get_by_text("Nothing to review")).to_be_visible()
+
+
+def test_a_refresh_brings_new_rows_and_loses_neither_note_nor_selection(site, page):
+    def arrives(n):
+        site.score(signup(n, referral={"referrer_id": f"u{n}"}))
+        expect(page.get_by_role("link", name=f"Customer referrals {n - 19}")).to_be_visible()
+
+    page.goto("/dashboard/reviews?kind=customer_referral")
+    page.get_by_label("Note").press_sequentially("half a tho")
+    arrives(20)
+    row(page, address(20)).get_by_role("checkbox").check()
+    page.get_by_label("Note").press("End")
+    page.mouse.move(0, 0)
+    arrives(21)
+    page.keyboard.type("ught")
+    expect(page.get_by_label("Note")).to_have_value("half a thought")
+    expect(row(page, address(20)).get_by_role("checkbox")).to_be_checked()
+
+    page.keyboard.press("Escape")
+    page.keyboard.press("Escape")
+    expect(row(page, address(21))).to_be_visible()
+
+
+def test_markup_in_an_email_a_user_agent_and_a_note_shows_as_text(site, page):
+    site.deployment.send(signup(30, email=f"{MARKUP}@gmail.com", user_agent=f"agent {MARKUP}"))
+    expect(page.get_by_role("link", name=f"{MARKUP}@gmail.com")).to_be_visible()  # It came in by a refresh.
+    page.get_by_role("link", name=f"{MARKUP}@gmail.com").click()
+    expect(page.get_by_text(f"agent {MARKUP}")).to_be_visible()
+    page.get_by_label("Note").fill(f"note {MARKUP}")
+    page.get_by_role("button", name="Fraud").click()
+    expect(page.get_by_text(f"note {MARKUP}")).to_be_visible()
+    for path in (page.url, "/dashboard", "/dashboard/audit", "/dashboard/reviews?state=fraud"):
+        page.goto(path)
+        expect(page.locator("main")).to_contain_text(MARKUP)
+        expect(page.locator("#planted, b")).to_have_count(0)
+
+
+def test_a_page_says_when_its_session_has_ended(page):
+    page.context.clear_cookies()
+    expect(page.get_by_text("The session has ended")).to_be_visible()
+
+
+def test_the_api_documentation_renders_from_our_own_files(page):
+    page.goto("/docs")
+    page.get_by_text("/api/v1/orders").first.click()
+    expect(page.get_by_text("Try it out")).to_be_visible()
+    expect(page.locator(".errors-wrapper")).to_have_count(0)

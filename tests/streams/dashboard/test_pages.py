@@ -1,0 +1,180 @@
+"""The dashboard as plain HTML and forms, with no script."""
+
+import html
+import re
+from itertools import islice
+
+import pytest
+import redis
+
+from streams.dashboard.session import COOKIE
+from streams.simulation import demo_events
+from tests.support.api import csrf_token, log_in, own_site, site_on
+from tests.support.events import address, order, referred, signup
+
+PAGES = ["", "/reviews", "/search", "/figures", "/policy", "/lists", "/audit"]
+MARKUP = "<img src=x onerror=alert(1)>\"'"
+POLICY = "rules: {HUGE_ORDER: {events: [order], when: event.amount > 90000000, points: 40, mode: shadow}}"
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("site")
+    (folder / "policy.yaml").write_text(POLICY)
+    with own_site(folder, worker=True, POLICY_FILE=folder / "policy.yaml") as running:
+        yield running
+
+
+@pytest.fixture
+def analyst(site):
+    return site.logged_in()
+
+
+def page(analyst, path, **query):
+    return analyst.get(f"/dashboard{path}", params=query or None).raise_for_status().text
+
+
+def words(markup):
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", markup)).split())
+
+
+def refs(markup):
+    return re.findall(r'data-ref="(\w+)"', markup)
+
+
+def ref_of(analyst, event_id):
+    return refs(page(analyst, "/search", q=event_id))[0]
+
+
+def submit(analyst, path, **form):
+    return analyst.post(f"/dashboard{path}", data=form | {"csrf_token": csrf_token(analyst)})
+
+
+@pytest.mark.parametrize("path", PAGES)
+def test_each_page_works_on_an_empty_store_under_a_strict_policy(site, analyst, path):
+    with redis.Redis.from_url(site.deployment.env["REDIS_URL"]) as store:
+        store.flushall()
+    answer = analyst.get(f"/dashboard{path}")
+    policy = answer.headers["Content-Security-Policy"]
+    assert (answer.status_code, answer.headers["Cache-Control"]) == (200, "no-store")
+    assert "default-src 'none'" in policy and "unsafe" not in policy
+    assert 'class="empty"' in answer.text
+    assert not re.search(r'<style|\sstyle=|\son\w+=|<script(?![^>]*src=)|(src|href)="(?!/\w)', answer.text)
+
+
+def test_the_session_is_a_guarded_cookie_that_ends_with_logout(site):
+    client = site.client()
+    answer = log_in(client, wanted="/dashboard/reviews?kind=order")
+    assert answer.headers["Location"] == "/dashboard/reviews?kind=order"
+    assert {"HttpOnly", "SameSite=lax", "Path=/dashboard"} < set(answer.headers["Set-Cookie"].split("; "))
+    forged = site.client({"Cookie": f"{COOKIE}=x{client.cookies[COOKIE]}"})
+    assert (client.get("/dashboard").status_code, forged.get("/dashboard").status_code) == (200, 303)
+    submit(client, "/logout")
+    assert client.get("/dashboard").status_code == 303
+    assert "Secure" in site.client({"X-Forwarded-Proto": "https"}).get("/dashboard/login").headers["Set-Cookie"]
+
+
+def test_a_new_admin_key_ends_the_sessions(site, analyst):
+    with site_on(site.deployment, ADMIN_API_KEY="another") as renewed:
+        client = renewed.client({"Cookie": f"{COOKIE}={analyst.cookies[COOKIE]}"})
+        assert client.get("/dashboard").status_code == 303
+
+
+@pytest.mark.parametrize(
+    "wanted", ["https://example.com/dashboard", "//example.com", "/dashboard@example.com", "/docs"]
+)
+def test_a_login_leads_only_to_our_own_pages(site, wanted):
+    assert log_in(site.client(), wanted=wanted).headers["Location"] == "/dashboard"
+
+
+@pytest.mark.parametrize(("form", "status"), [({"name": " "}, 400), ({"key": ""}, 401), ({"csrf_token": "x"}, 403)])
+def test_a_login_needs_a_name_the_key_and_our_form(site, form, status):
+    client = site.client()
+    assert (log_in(client, **form).status_code, client.get("/dashboard").status_code) == (status, 303)
+
+
+def test_every_link_on_every_page_leads_somewhere_with_demo_traffic(site, analyst):
+    site.deployment.send(*islice(demo_events(1), 300))
+    site.deployment.read("decisions", 300)
+    found = {link for path in PAGES for link in re.findall(r'href="(/dashboard[^"#]*)', page(analyst, path))}
+    assert sum("/decisions/" in link for link in found) > 40
+    assert {analyst.get(html.unescape(link)).status_code for link in found} == {200}
+    assert re.search(r'<rect class="block"', page(analyst, ""))
+
+
+def test_search_finds_by_whatever_is_pasted(site, analyst):
+    known = {"email": "wen.li+shop@gmail.com", "ip_address": "198.51.100.7", "device_fingerprint": "device-wen"}
+    site.score(signup(1, **known))
+    site.score(order(1, **known))
+    both = {ref_of(analyst, "s1"), ref_of(analyst, "o1")}
+    for text in (" WenLi@gmail.com ", "u1", "198.51.100.7", "device-wen"):
+        assert set(refs(page(analyst, "/search", q=text))) == both
+    assert refs(page(analyst, "/search", q="order-1")) == [ref_of(analyst, "o1")]
+    assert refs(page(analyst, "/search", q="198.51.100.0/24")) == [ref_of(analyst, "s1")]
+    assert "Nothing found" in page(analyst, "/search", q="wen")
+
+
+def test_a_decisions_page_explains_its_score_and_shows_who_shares_its_device(site, analyst):
+    site.score(signup(2, device_fingerprint="shared"))
+    site.score(referred(3, by="u3", email="kim@mailinator.com", device_fingerprint="shared"))
+    text = words(page(analyst, f"/decisions/{ref_of(analyst, 's3')}"))
+    assert "DISPOSABLE_DOMAIN mailinator.com is a throwaway mail service +90" in text
+    assert re.search(r"SELF_REFERRAL .* \+35 Caps and lists The total stops at 100\. -25", text)
+    assert f"1 more with this device 0 Allow {address(2)}" in text
+
+
+def test_the_policy_page_counts_shadow_hits(site, analyst):
+    site.score(order(4, amount=10**8))
+    assert "HUGE_ORDER Shadow 40 order event.amount > 90000000 0 1" in words(page(analyst, "/policy"))
+    assert "Shadow Matches" in words(page(analyst, f"/decisions/{ref_of(analyst, 'o4')}"))
+
+
+def test_a_bulk_verdict_leaves_the_queue_at_once_and_enters_the_audit_trail(site, analyst):
+    for n in (5, 6, 7):
+        site.score(signup(n, email=address(n, "mailinator.com")))
+    chosen = [ref_of(analyst, "s5"), ref_of(analyst, "s6")]
+    answer = submit(analyst, "/reviews", label="fraud", ref=chosen, note="one ring", back="/dashboard/reviews?page=9")
+    assert "2 decisions marked as fraud" in analyst.get(answer.headers["Location"]).text
+    still_open = refs(page(analyst, "/reviews"))
+    assert ref_of(analyst, "s7") in still_open and not set(chosen) & set(still_open)
+    assert set(refs(page(analyst, "/reviews", state="fraud", kind="signup"))) == set(chosen)
+    assert f"Ana Fraud {address(5, 'mailinator.com')} Signup 90 one ring" in words(page(analyst, "/audit"))
+    sent = site.deployment.read("feedback", 2, where=lambda feedback: feedback["note"] == "one ring")
+    assert {(each["target_event_id"], each["reviewer"]) for each in sent} == {("s5", "Ana"), ("s6", "Ana")}
+
+
+def test_a_device_is_blocked_from_a_decisions_page_and_unblocked(site, analyst):
+    device = {"device_fingerprint": "two\nlines"}
+    site.score(signup(8, **device))
+    ref = ref_of(analyst, "s8")
+    submit(analyst, "/lists", ref=ref, kind="device", list="block", days="7", note="a farm")
+    assert site.score(signup(9, **device))["risk_summary"]["action"] == "BLOCK"
+    assert re.search(r"Block Device two lines a farm Ana .* UTC Remove", words(page(analyst, "/lists")))
+
+    (quoted,) = re.findall(r'name="quoted_value" value="([^"]+)"', page(analyst, f"/decisions/{ref}"))
+    submit(analyst, "/lists/remove", list="block", kind="device", quoted_value=quoted)
+    assert site.score(signup(10, **device))["risk_summary"]["action"] == "ALLOW"
+    assert submit(analyst, "/lists", ref=ref, kind="domain", list="block", days="").status_code == 400  # gmail.com
+
+
+def test_users_text_is_escaped_on_every_page(site):
+    analyst, named = site.logged_in(MARKUP), dict.fromkeys(("user_id", "device_fingerprint", "user_agent"), MARKUP)
+    event = referred(11, by=MARKUP, email=MARKUP, event_id=MARKUP, metadata={MARKUP: "a\u202eb"}, **named)
+    site.deployment.send(event)
+    site.deployment.read("decisions", where=lambda decision: decision["event_id"] == MARKUP)
+    ref = ref_of(analyst, MARKUP)
+    submit(analyst, "/reviews", label="legit", ref=ref, note=MARKUP)
+    submit(analyst, "/lists", list="allow", kind="user", value=MARKUP, note=MARKUP)
+    query = dict.fromkeys(("q", "containing", "next", "count", "done"), MARKUP) | {"state": "legit"}
+    for path in (*PAGES, "/login", f"/decisions/{ref}"):
+        markup = page(analyst, path, **query)
+        assert "<img src=x" not in markup and "\u202e" not in markup and "&lt;img src=x" in markup
+
+
+@pytest.mark.parametrize(
+    ("path", "status"),
+    [("/nowhere", 404), ("/decisions/zz", 404), (f"/decisions/{'0' * 22}", 404), ("/reviews?page=0", 400), ("/", 303)],
+)
+def test_a_wrong_address_gets_a_page(analyst, path, status):
+    answer = analyst.get(f"/dashboard{path}")
+    assert answer.status_code == status and (answer.is_redirect or "<html" in answer.text)
