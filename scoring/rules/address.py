@@ -6,11 +6,13 @@ from scoring.rules.registry import Hit, Limits, rule
 
 @rule()
 def invalid_email(facts: Facts, limits: Limits) -> Hit | None:
+    """The address is malformed."""
     return ("The email address is malformed", {}) if facts.event.email and not facts.address else None
 
 
 @rule()
 def disposable_domain(facts: Facts, limits: Limits) -> Hit | None:
+    """The domain, a parent of it or its mail host is a throwaway service. Never a privacy relay."""
     if not (facts.address and facts.signals.is_disposable):
         return None
     if facts.disposable_domain:
@@ -21,6 +23,7 @@ def disposable_domain(facts: Facts, limits: Limits) -> Hit | None:
 
 @rule()
 def no_mx_record(facts: Facts, limits: Limits) -> Hit | None:
+    """DNS says for certain that the domain takes no mail."""
     if facts.address and facts.signals.mx_found is False:
         return f"DNS says that {facts.address.domain} takes no mail", {"domain": facts.address.domain}
     return None
@@ -28,6 +31,7 @@ def no_mx_record(facts: Facts, limits: Limits) -> Hit | None:
 
 @rule()
 def new_domain(facts: Facts, limits: Limits) -> Hit | None:
+    """The domain was registered under `younger_than_days` days before the event."""
     if facts.signals.is_new_domain:
         age_days = facts.signals.domain_age_days
         return f"The domain was registered {age_days} days earlier", {"domain_age_days": age_days}
@@ -36,6 +40,7 @@ def new_domain(facts: Facts, limits: Limits) -> Hit | None:
 
 @rule()
 def high_entropy_local_part(facts: Facts, limits: Limits) -> Hit | None:
+    """The name looks machine-made, or its Shannon entropy is over `entropy`. Not at privacy relays."""
     signals = facts.signals
     if signals.entropy_score is None or signals.is_privacy_relay:
         return None
@@ -46,9 +51,11 @@ def high_entropy_local_part(facts: Facts, limits: Limits) -> Hit | None:
 
 @rule()
 def smtp_undeliverable(facts: Facts, limits: Limits) -> Hit | None:
+    """SMTP probing is on, and the server knows no such mailbox."""
     return ("The mail server knows no such mailbox", {}) if facts.signals.smtp_deliverable is False else None
 
 
 @rule()
 def smtp_catch_all(facts: Facts, limits: Limits) -> Hit | None:
+    """SMTP probing is on, and the server accepts any address."""
     return ("The mail server accepts any address", {}) if facts.signals.catch_all_domain else None

@@ -6,6 +6,7 @@ from scoring.rules.registry import Hit, Limits, limit_rule, over, rule
 
 @rule("signups_ip_1h", "signups_domain_1h")
 def velocity_breach(facts: Facts, limits: Limits) -> Hit | None:
+    """In an hour, over `ip_limit` signups from the IP, or over `domain_limit` at a domain that is no mail provider."""
     return over(facts, "signups_ip_1h", limits["ip_limit"], "signups from this IP in an hour") or over(
         facts, "signups_domain_1h", limits["domain_limit"], "signups at this domain in an hour"
     )
@@ -13,6 +14,7 @@ def velocity_breach(facts: Facts, limits: Limits) -> Hit | None:
 
 @rule("signup_ips_subnet_10m", "signup_ips_subnet_1h", "signups_subnet_1h", "signups_subnet_12h")
 def subnet_velocity(facts: Facts, limits: Limits) -> Hit | None:
+    """Over `limit` IPs of one subnet in an hour, or `burst_limit` in 10 minutes. More where it is always busy."""
     allowance = _allowance(facts, limits, "signups_subnet_1h", "signups_subnet_12h")
     what = "addresses of this subnet signed up in"
     return over(facts, "signup_ips_subnet_1h", limits["limit"] + allowance, f"{what} an hour") or over(
@@ -22,6 +24,7 @@ def subnet_velocity(facts: Facts, limits: Limits) -> Hit | None:
 
 @rule("signup_ips_host_1h", "signup_ips_host_12h")
 def host_velocity(facts: Facts, limits: Limits) -> Hit | None:
+    """Over `limit` IPs of one hosting company in an hour. More where it is always busy."""
     limit = limits["limit"] + _allowance(facts, limits, "signup_ips_host_1h", "signup_ips_host_12h")
     return over(facts, "signup_ips_host_1h", limit, "addresses of this hosting company signed up in an hour")
 

@@ -7,11 +7,12 @@ limit_rule("ORDER_IP_VELOCITY", "orders_ip_1h", "orders from this IP in an hour"
 limit_rule("ORDER_EMAIL_VELOCITY", "orders_email_24h", "orders for this inbox in 24 hours")
 limit_rule("FAILED_PAYMENT_VELOCITY", "failed_payments_user_1h", "failed payments for this account in an hour")
 limit_rule("SHARED_DEVICE", "accounts_device_30d", "accounts used this device in 30 days")
-limit_rule("CROWDED_DEVICE", "accounts_device_30d", "accounts on one device are more than a household")
+limit_rule("CROWDED_DEVICE", "accounts_device_30d", "accounts crowded onto this device in 30 days")
 
 
 @rule()
 def geo_country_mismatch(facts: Facts, limits: Limits) -> Hit | None:
+    """Billing and IP country differ. Not for a relay, VPN or cloud, unless the order has `ip_country`."""
     fields, signals = vars(facts.event), facts.signals
     billing, found = fields.get("billing_country"), signals.ip_country_code
     # A relay's, VPN's or cloud's address is in its operator's country, not the buyer's.
@@ -23,6 +24,7 @@ def geo_country_mismatch(facts: Facts, limits: Limits) -> Hit | None:
 
 @rule()
 def high_risk_country(facts: Facts, limits: Limits) -> Hit | None:
+    """The billing country is in `high_risk_countries`, which is empty by default."""
     country = vars(facts.event).get("billing_country")
     return (
         (f"{country} is on the list of high-risk countries", {"country": country})
@@ -33,6 +35,7 @@ def high_risk_country(facts: Facts, limits: Limits) -> Hit | None:
 
 @rule()
 def instant_order(facts: Facts, limits: Limits) -> Hit | None:
+    """The order came within `within_s` seconds of the account's signup."""
     age_s = facts.history.account_age_s
     if age_s is None or not 0 <= age_s <= limits["within_s"]:
         return None

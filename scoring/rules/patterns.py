@@ -6,6 +6,7 @@ from scoring.rules.registry import Hit, Limits, rule
 
 @rule()
 def sequential_pattern(facts: Facts, limits: Limits) -> Hit | None:
+    """A placeholder with one digit (user5), or one of a run of numbered addresses."""
     if not facts.signals.is_sequential:
         return None
     siblings = facts.history.numbered_siblings
@@ -15,11 +16,13 @@ def sequential_pattern(facts: Facts, limits: Limits) -> Hit | None:
 
 @rule()
 def number_suffix_pattern(facts: Facts, limits: Limits) -> Hit | None:
+    """The name ends in two or more digits."""
     return ("The name ends in two or more digits", {}) if facts.signals.has_number_suffix else None
 
 
 @rule()
 def similar_to_recent(facts: Facts, limits: Limits) -> Hit | None:
+    """At least `likeness` percent like an address of the last day from the same subnet or device."""
     if not facts.signals.is_similar_to_recent:
         return None
     likeness, tie = facts.history.likeness, facts.history.likeness_tie

@@ -12,5 +12,6 @@ limit_rule("REFERRAL_BURST", "referrals_referrer_2m", "referrals by this referre
 
 @rule()
 def self_referral(facts: Facts, limits: Limits) -> Hit | None:
+    """The new account has its referrer's id, last IP, device or inbox."""
     shared = facts.history.shared_with_referrer
     return (f"The new account has its referrer's {' and '.join(shared)}", {"shared": shared}) if shared else None

@@ -16,16 +16,20 @@ Check = Callable[[Facts, Limits], Hit | None]
 class BuiltIn:
     check: Check
     tables: tuple[str, ...]
+    about: str
 
 
 BUILT_IN: dict[str, BuiltIn] = {}
 
 
 def rule(*tables: str) -> Callable[[Check], Check]:
-    """Declare the rule whose code is the function's name in capitals, and the velocity tables that it reads."""
+    """Declare the rule whose code is the function's name in capitals, and the velocity tables that it reads.
+
+    The function's docstring is the rule's line in `docs/rules.md`.
+    """
 
     def declare(check: Check) -> Check:
-        BUILT_IN[check.__name__.upper()] = BuiltIn(check, tables)
+        BUILT_IN[check.__name__.upper()] = BuiltIn(check, tables, check.__doc__ or "")
         return check
 
     return declare
@@ -41,4 +45,6 @@ def over(facts: Facts, table: str, limit: float, what: str) -> Hit | None:
 
 def limit_rule(code: str, table: str, what: str) -> None:
     """Declare a rule that fires when one table is above the rule's `limit`."""
-    BUILT_IN[code] = BuiltIn(lambda facts, limits: over(facts, table, limits["limit"], what), (table,))
+    BUILT_IN[code] = BuiltIn(
+        lambda facts, limits: over(facts, table, limits["limit"], what), (table,), f"Over `limit` {what}."
+    )

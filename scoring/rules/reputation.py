@@ -15,16 +15,19 @@ def _tri_risk(facts: Facts, category: str) -> Hit | None:
 
 @rule()
 def tri_risk_medium(facts: Facts, limits: Limits) -> Hit | None:
+    """The IPQualityScore category is MEDIUM."""
     return _tri_risk(facts, "MEDIUM")
 
 
 @rule()
 def tri_risk_high(facts: Facts, limits: Limits) -> Hit | None:
+    """The IPQualityScore category is HIGH."""
     return _tri_risk(facts, "HIGH")
 
 
 @rule()
 def fraud_account(facts: Facts, limits: Limits) -> Hit | None:
+    """Another event of the account was confirmed as fraud."""
     return (
         ("An earlier event of this account was confirmed as fraud", {}) if "user_id" in facts.history.marked else None
     )
@@ -32,17 +35,20 @@ def fraud_account(facts: Facts, limits: Limits) -> Hit | None:
 
 @rule()
 def linked_to_fraud(facts: Facts, limits: Limits) -> Hit | None:
+    """Confirmed fraud used the same inbox, device or card."""
     shared = [_NOUNS[trait] for trait in facts.history.marked if trait in _NOUNS]
     return (f"Confirmed fraud used the same {' and '.join(shared)}", {"shared": shared}) if shared else None
 
 
 @rule()
 def block_listed(facts: Facts, limits: Limits) -> Hit | None:
+    """The event matches the block list. The score becomes 100."""
     kinds = facts.history.block_listed
     return (f"On the block list by {' and '.join(kinds)}", {"matched": kinds}) if kinds else None
 
 
 @rule()
 def allow_listed(facts: Facts, limits: Limits) -> Hit | None:
+    """The event matches the allow list. The score becomes 0."""
     kinds = facts.history.allow_listed
     return (f"On the allow list by {' and '.join(kinds)}", {"matched": kinds}) if kinds else None
