@@ -10,7 +10,7 @@ import asyncio
 import logging
 import weakref
 from collections.abc import Coroutine, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any, cast
 
 import faust
@@ -18,7 +18,7 @@ from faust.streams import _current_event
 from faust.types import Message
 
 from streams.agents import metrics
-from streams.agents.consumer import BatchConsumer, Handler, Transport
+from streams.agents.consumer import BatchConsumer, Handler, Transport, cancel_all
 from streams.agents.inbox import Inbox, Record
 from streams.kafka.errors import reachable
 from streams.kafka.settings import KafkaSettings
@@ -70,7 +70,7 @@ class BatchApp(faust.App):
             try:
                 await cast(BatchConsumer, self.consumer).feed(topic, handler)
             except Exception as error:  # Faust would restart the agent, and carry on after the batch.
-                self._fail(error)
+                self.fail(error)
 
         self.agent(self.topic(topic, value_serializer="raw"), name=topic, concurrency=concurrency)(agent)
 
@@ -96,16 +96,21 @@ class BatchApp(faust.App):
     async def serve(self, *background: Coroutine[Any, Any, Any]) -> None:
         """Run the agents and the `background` coroutines until this is cancelled or one of them fails, then drain."""
         self.boot_strategy.enable_kafka_producer = bool(self.tables)
-        tasks = [asyncio.create_task(self._reporting(work)) for work in (self._start(), *background)]
+        tasks = {asyncio.create_task(self._reporting(work)) for work in (self._start(), *background)}
         try:
             with reachable(self.kafka):
                 await asyncio.shield(self._failure)
         finally:
-            self.health.state, self.patience_s = "stopping", self._drain_timeout_s
-            await self.stop()
-            for task in tasks:
-                task.cancel()
-            await asyncio.wait(tasks)
+            self.health.begin_stopping()
+            self.patience_s = self._drain_timeout_s
+            with suppress(Exception) if self.crashed else nullcontext():  # The first cause is the one to tell.
+                await self.stop()
+            await cancel_all(tasks, every_s=5)
+
+    def fail(self, error: BaseException) -> None:
+        """Make `serve` drain and raise `error`. Faust's own crash would take the connection down before the commit."""
+        if not self._failure.done() and not self._stopped.is_set():
+            self._failure.set_exception(error if isinstance(error, Exception) else RuntimeError(repr(error)))
 
     async def _start(self) -> None:
         if self.tables:
@@ -120,11 +125,7 @@ class BatchApp(faust.App):
         try:
             await work
         except Exception as error:
-            self._fail(error)
-
-    def _fail(self, error: BaseException) -> None:
-        if not self._failure.done() and not self.should_stop:
-            self._failure.set_exception(error if isinstance(error, Exception) else RuntimeError(repr(error)))
+            self.fail(error)
 
     def _changelog_configs(self) -> TopicConfigs:
         configs = {}
@@ -139,7 +140,7 @@ class BatchApp(faust.App):
 
     def _crash(self, reason: BaseException) -> None:
         super()._crash(reason)
-        self.loop.call_soon_threadsafe(self._fail, reason)
+        self.loop.call_soon_threadsafe(self.fail, reason)
 
     def _new_transport(self) -> Transport:
         return Transport(self.conf.broker_consumer, self)

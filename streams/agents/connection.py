@@ -12,6 +12,7 @@ from faust.transport.drivers.aiokafka import AIOKafkaConsumerThread, ensure_aiok
 from faust.types import TP
 
 from streams.agents.inbox import Record
+from streams.kafka.admin import stop_consumer
 from streams.kafka.settings import KafkaSettings
 
 log = logging.getLogger(__name__)
@@ -106,6 +107,11 @@ class Connection(AIOKafkaConsumerThread):
             if isinstance(error, _DENIED) or consumer._coordinator._coordination_task.done():
                 raise
             return {}
+
+    async def on_thread_stop(self) -> None:
+        await self.method_queue.stop()
+        if self._consumer is not None:
+            await stop_consumer(self._consumer)
 
     def verify_event_path(self, now: float, tp: TP) -> None:
         """Faust's own check follows single events, and would call every batch agent idle."""

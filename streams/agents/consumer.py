@@ -8,9 +8,9 @@ import asyncio
 import logging
 from collections import Counter
 from collections.abc import Callable, Coroutine
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
+from aiokafka.errors import KafkaError
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
 from mode import Service
@@ -33,7 +33,7 @@ _COMMIT_TIMEOUT_S = 4
 
 
 class BatchConsumer(driver.Consumer):
-    logger = driver.logger
+    logger = logging.getLogger("faust.transport")
     app: "BatchApp"
     _thread: Connection
 
@@ -87,6 +87,16 @@ class BatchConsumer(driver.Consumer):
             if tp.topic in self.app.inboxes:
                 self.app.inboxes[tp.topic].put(records)
 
+    async def _commit_finished(self) -> bool:
+        committed = self._committed
+        offsets = {tp: at for tp, at in self._finished_offsets().items() if committed.get(tp) != at}
+        if not offsets or not self._assignment.active:
+            return False
+        await self.app.flush_tables()
+        if done := await self._commit(offsets):
+            committed.update(offsets)
+        return done
+
     async def _changelog_ranges(self, partitions: tuple[TP, ...]) -> dict[TP, range]:
         wanted = driver.ensure_aiokafka_TPset(partitions)
         ranges = await self.app.health.retrying(lambda: offset_ranges(self.app.kafka, wanted))
@@ -95,7 +105,11 @@ class BatchConsumer(driver.Consumer):
     @Service.task
     async def _measure_lag(self) -> None:
         async for _ in self.itertimer(_LAG_EVERY_S, name="lag"):
-            ends, lag = await self._thread.end_offsets(), Counter[str]()
+            try:
+                ends, lag = await self._thread.end_offsets(), Counter[str]()
+            except KafkaError as error:
+                self.app.fail(error)
+                return
             for tp, offset in self._finished_offsets().items():
                 lag[tp.topic] += max(0, ends.get(tp, 0) - offset)
             for topic in self.app.inboxes if ends or not self.assignment() else ():
@@ -114,34 +128,35 @@ class BatchConsumer(driver.Consumer):
         if not wanted:
             await asyncio.sleep(_LOOK_AGAIN_S)
             return {}
-        with self.app.health.expecting_progress("fetching"):
-            fetched = await self._thread.fetch(wanted, _LOOK_AGAIN_S if full else min(timeout, 0.25))
+        try:
+            with self.app.health.expecting_progress("fetching"):
+                fetched = await self._thread.fetch(wanted, _LOOK_AGAIN_S if full else min(timeout, 0.25))
+        except KafkaError as error:
+            self.app.fail(error)
+            await asyncio.Event().wait()  # Records may have gone with the error: another fetch would commit past them.
+            raise
         if fetched is None:
             return {}
         self._receive(fetched)
         return {tp: records for tp, records in fetched.records.items() if tp.topic not in self.app.inboxes}
 
     async def commit(self, topics: Any = None, start_new_transaction: bool = True) -> bool:
-        with suppress(TimeoutError):
+        try:
             async with asyncio.timeout(_COMMIT_TIMEOUT_S), self._committing:
-                offsets = {tp: at for tp, at in self._finished_offsets().items() if self._committed.get(tp) != at}
-                if offsets and self._assignment.active:
-                    committed = self._committed
-                    await self.app.flush_tables()
-                    if await self._commit(offsets):
-                        committed.update(offsets)
-                        return True
-        return False
+                return await self._commit_finished()
+        except TimeoutError:
+            return False
+        except KafkaError as error:
+            self.app.fail(error)
+            return False
 
     async def wait_empty(self) -> None:
         """Before a rebalance or a stop: let the batches in hand finish, give up on the late ones, and commit."""
         if self._handling:
             _, late = await asyncio.wait(self._handling, timeout=self.app.patience_s)
             if late:
-                log.warning("giving up %d unfinished batches, which will be delivered again", len(late))
-                for handling in late:
-                    handling.cancel()
-                await asyncio.wait(late)
+                log.warning("unfinished batches will be delivered again: %d", len(late))
+                await cancel_all(late, every_s=1)
         await self.commit()
 
     async def highwaters(self, *partitions: TP) -> dict[TP, int]:
@@ -154,10 +169,18 @@ class BatchConsumer(driver.Consumer):
         """Nothing to do: each assignment starts from the committed offsets, and no fetched record is dropped."""
 
 
+async def cancel_all(tasks: set[asyncio.Task[None]], every_s: float) -> None:
+    """A client library may swallow a cancellation that meets its own timeout, so it is repeated."""
+    while tasks:
+        for task in tasks:
+            task.cancel()
+        _, tasks = await asyncio.wait(tasks, timeout=every_s)
+
+
 class Producer(driver.Producer):
     """Writes changelogs. Everything else goes through `Publisher`."""
 
-    logger = driver.logger
+    logger = logging.getLogger("faust.transport")
     app: "BatchApp"
 
     def _settings_auth(self) -> dict[str, Any]:

@@ -3,13 +3,15 @@
 import asyncio
 from collections import defaultdict
 from collections.abc import AsyncIterator, Collection
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 
 from streams.kafka.errors import reachable
 from streams.kafka.settings import KafkaSettings
+
+_CLOSE_TIMEOUT_S = 2
 
 
 @asynccontextmanager
@@ -39,7 +41,15 @@ async def open_consumer(settings: KafkaSettings) -> AsyncIterator[AIOKafkaConsum
             await consumer.start()
             yield consumer
         finally:
-            await consumer.stop()
+            await stop_consumer(consumer)
+
+
+async def stop_consumer(consumer: AIOKafkaConsumer) -> None:
+    """`consumer.stop()` gives up halfway, with a stray `CancelledError`, if one of its tasks is new or backing off."""
+    consumer._closed = True
+    for part in filter(None, (consumer._coordinator, consumer._fetcher, consumer._client)):
+        with suppress(TimeoutError):
+            await asyncio.wait_for(asyncio.gather(part.close(), return_exceptions=True), _CLOSE_TIMEOUT_S)
 
 
 async def partitions_of(admin: AIOKafkaAdminClient, topics: Collection[str]) -> list[TopicPartition]:

@@ -1,7 +1,10 @@
 """What talking to Kafka can raise."""
 
+import logging
+import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 from aiokafka import errors
 
@@ -17,22 +20,47 @@ class RecordTooLarge(FraudstreamError):
     """Kafka will never take this record, however often it is sent."""
 
 
+_first_contact: ContextVar[list[BaseException]] = ContextVar("first_contact")
+
+
+def _keep_first_contact(record: logging.LogRecord) -> bool:
+    """Why a first connection failed is only in aiokafka's log. Take it from there, for our own one line."""
+    causes = _first_contact.get(None)
+    if causes is None or record.funcName != "bootstrap" or not isinstance(record.args, tuple):
+        return True
+    causes.extend(argument for argument in record.args if isinstance(argument, BaseException))
+    return False
+
+
+logging.getLogger("aiokafka").addFilter(_keep_first_contact)
+
+
 @contextmanager
 def reachable(settings: KafkaSettings) -> Iterator[None]:
     """Turn the failures of aiokafka's clients into ours."""
-    where = f"Kafka at {','.join(settings.kafka_bootstrap_servers)}"
+    causes: list[BaseException] = []
+    _first_contact.set(causes)
     try:
         yield
-    except (errors.MessageSizeTooLargeError, errors.RecordListTooLargeError):
-        raise RecordTooLarge(f"{where} refuses a record for its size; see the topic's max.message.bytes") from None
-    except (errors.SaslAuthenticationFailed, errors.UnsupportedSaslMechanismError, errors.IllegalSaslStateError):
-        raise BrokerUnavailable(f"{where} refused the login; check the KAFKA_SASL_* settings") from None
-    except (errors.TopicAuthorizationFailedError, errors.GroupAuthorizationFailedError) as error:
-        raise BrokerUnavailable(f"{where} denies access ({error}); check its ACLs") from None
     except BrokenPipeError:
-        raise  # Ours is standard output: aiokafka reports its own sockets as KafkaConnectionError.
+        raise  # That is standard output: aiokafka reports its own sockets as KafkaConnectionError.
     except (errors.KafkaError, OSError) as error:
-        check = "KAFKA_BOOTSTRAP_SERVERS"
-        if settings.kafka_security_protocol != "PLAINTEXT":
-            check += " and the TLS and SASL settings"
-        raise BrokerUnavailable(f"{where} is not available ({type(error).__name__}); check it, and {check}") from None
+        is_at_first_contact = causes and isinstance(error, errors.KafkaConnectionError)
+        raise _explained(causes[-1] if is_at_first_contact else error, settings) from None
+
+
+def _explained(error: BaseException, settings: KafkaSettings) -> FraudstreamError:
+    where = f"Kafka at {','.join(settings.kafka_bootstrap_servers)}"
+    match error:
+        case errors.MessageSizeTooLargeError() | errors.RecordListTooLargeError():
+            return RecordTooLarge(f"{where} refuses a record for its size; see the topic's max.message.bytes")
+        case errors.SaslAuthenticationFailed() | errors.UnsupportedSaslMechanismError():
+            return BrokerUnavailable(f"{where} refused the login; check the KAFKA_SASL_* settings")
+        case errors.TopicAuthorizationFailedError() | errors.GroupAuthorizationFailedError():
+            return BrokerUnavailable(f"{where} denies access ({error}); check its ACLs")
+        case ssl.SSLCertVerificationError():
+            return BrokerUnavailable(f"{where} is not trusted ({error.verify_message}); check KAFKA_SSL_CA_FILE")
+    check = "KAFKA_BOOTSTRAP_SERVERS"
+    if not isinstance(error, ConnectionRefusedError):
+        check += " and KAFKA_SECURITY_PROTOCOL"
+    return BrokerUnavailable(f"{where} is not available ({type(error).__name__}); check that it runs, and {check}")

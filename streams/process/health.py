@@ -25,12 +25,17 @@ class Health:
     def __init__(self, stuck_after_s: float) -> None:
         self.state: str | None = "starting"
         """What keeps the process from work, other than a server. None while it works."""
+        self.stopping = asyncio.Event()
         self._stuck_after_s = stuck_after_s
         self._busy: dict[object, tuple[str, float]] = {}
         self._outages: dict[object, tuple[str, str]] = {}
         self._last_outage_at = self._last_beat_at = time.monotonic()
         for server in ("redis", "kafka"):
             metrics.RETRIES.labels(server)
+
+    def begin_stopping(self) -> None:
+        self.state = "stopping"
+        self.stopping.set()
 
     def why_not_ready(self) -> str | None:
         reasons = sorted({reason for _, reason in list(self._outages.values())})

@@ -44,14 +44,18 @@ def run_process(serve: Callable[[Health], Coroutine[Any, Any, None]], port: int)
 async def _until_signalled(
     serve: Callable[[Health], Coroutine[Any, Any, None]], health: Health, grace_s: float
 ) -> None:
-    beating, serving = asyncio.create_task(health.beat()), asyncio.create_task(serve(health))
+    async def limit_the_stop() -> None:
+        await health.stopping.wait()
+        exit_after(grace_s)
+
+    beside = [asyncio.create_task(health.beat()), asyncio.create_task(limit_the_stop())]
+    serving = asyncio.create_task(serve(health))
 
     def stop() -> None:
-        if not serving.cancelling():
+        if not health.stopping.is_set():
             log.info("stopping")
-            health.state = "stopping"
+            health.begin_stopping()
             serving.cancel()
-            exit_after(grace_s)
 
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop)
@@ -60,7 +64,8 @@ async def _until_signalled(
             await serving
         log.info("stopped")
     finally:
-        beating.cancel()
+        for task in beside:
+            task.cancel()
 
 
 def exit_after(grace_s: float) -> None:

@@ -25,6 +25,7 @@ def configure_logging(level: str = "INFO") -> None:
     # Below WARNING, libraries log whole records and URLs.
     logging.basicConfig(level="ERROR" if level == "ERROR" else "WARNING", handlers=[handler], force=True)
     logging.captureWarnings(True)
+    logging.getLogger("mode.timers").setLevel("ERROR")  # It warns of each timer that a busy moment delays.
     for name in _OURS:
         logging.getLogger(name).setLevel(level)
 

@@ -1,0 +1,1 @@
+"""`fraudstream dev`: the whole product on loopback, with embedded servers and demo traffic."""
