@@ -41,6 +41,8 @@ def apache_deployment(request):
 def _deployed(request, broker):
     address, redis_url, folder = map(request.getfixturevalue, (f"{broker}_address", "redis_url", "tmp_path"))
     logs_errors = request.node.get_closest_marker("logs_errors") is not None
-    with Deployment(address, redis_url, folder, logs_errors) as deployed:
+    # The embedded broker makes a first join wait for half a session.
+    session_s = 3 if broker == "embedded" else 6
+    with Deployment(address, redis_url, folder, logs_errors, KAFKA_SESSION_TIMEOUT_S=session_s) as deployed:
         deployed.create_topics()
         yield deployed

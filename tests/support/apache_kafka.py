@@ -75,7 +75,7 @@ class ApacheKafka:
         self._config.write_text("".join(f"{name}={value}\n" for name, value in self.properties.items()))
         options = ["--cluster-id", "ZnJhdWRzdHJlYW0tdGVzdA", "--config", self._config, *self._format_options]
         done = subprocess.run([*self._java, "kafka.tools.StorageTool", "format", *options], capture_output=True)
-        assert done.returncode == 0, done.stdout + done.stderr
+        assert done.returncode == 0, (done.stdout + done.stderr)[-1500:]
         self.start()
         return self
 

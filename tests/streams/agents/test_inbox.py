@@ -1,0 +1,32 @@
+from types import SimpleNamespace
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from streams.agents.inbox import Inbox
+
+
+def record(partition, offset, size=10):
+    return SimpleNamespace(partition=partition, offset=offset, serialized_value_size=size)
+
+
+@given(st.lists(st.integers(0, 2), max_size=30), st.randoms(use_true_random=False))
+def test_whatever_the_order_of_acknowledgements_no_unfinished_record_is_passed(partitions, random):
+    inbox, left = Inbox(batch_size=3), [record(partition, 2 * n) for n, partition in enumerate(partitions)]
+    inbox.put(list(left))
+    taken = []
+    while left:
+        if taken and (inbox.is_empty or random.random() < 0.4):
+            inbox.acknowledge(batch := taken.pop(random.randrange(len(taken))))
+            left = [each for each in left if each not in batch]
+        else:
+            taken.append(inbox.take())
+        assert inbox.unfinished() == {each.partition: each.offset for each in reversed(left)}
+
+
+def test_a_few_huge_records_fill_it():
+    inbox = Inbox(batch_size=500)
+    inbox.put([record(0, n, size=1_000_000) for n in range(20)])
+    assert inbox.is_full
+    inbox.take()
+    assert not inbox.is_full

@@ -1,0 +1,141 @@
+"""Apache Kafka with TLS, SASL and ACLs. The tests' own client uses a plain listener, as a super user."""
+
+import json
+import sys
+
+import pytest
+import trustme
+from confluent_kafka.admin import AclBinding, AclOperation, AclPermissionType, AdminClient, ResourcePatternType
+from cryptography.hazmat.primitives import serialization
+
+from tests.support import events
+from tests.support.apache_kafka import ApacheKafka
+from tests.support.kafka import Deployment
+from tests.support.processes import free_port
+
+pytestmark = pytest.mark.system
+
+PASSWORD = "correct-horse"
+
+
+@pytest.fixture(scope="module")
+def kafka(tmp_path_factory):
+    folder, authority = tmp_path_factory.mktemp("secure"), trustme.CA()
+    authority.cert_pem.write_to_path(folder / "ca.pem")
+    authority.issue_cert("client").private_key_and_cert_chain_pem.write_to_path(folder / "client.pem")
+    (folder / "broker.pem").write_bytes(pkcs8_and_chain(authority.issue_cert("127.0.0.1")))
+    logins = "org.apache.kafka.common.security.{}LoginModule required {};"
+    users = f'user_root="{PASSWORD}" user_limited="{PASSWORD}" user_groupless="{PASSWORD}"'
+    properties = {
+        "listener.security.protocol.map": "CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,SSL:SSL,SASL_SSL:SASL_SSL",
+        "ssl.keystore.type": "PEM",
+        "ssl.keystore.location": folder / "broker.pem",
+        "ssl.truststore.type": "PEM",
+        "ssl.truststore.location": folder / "ca.pem",
+        "listener.name.ssl.ssl.client.auth": "required",
+        "ssl.principal.mapping.rules": "RULE:^.*$/root/",
+        "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512",
+        "listener.name.sasl_ssl.plain.sasl.jaas.config": logins.format("plain.Plain", users),
+        "listener.name.sasl_ssl.scram-sha-256.sasl.jaas.config": logins.format("scram.Scram", ""),
+        "listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config": logins.format("scram.Scram", ""),
+        "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+        "super.users": "User:ANONYMOUS;User:root",
+    }
+    scram = [f"--add-scram=SCRAM-SHA-{bits}=[name=root,password={PASSWORD}]" for bits in (256, 512)]
+    broker = ApacheKafka(folder, properties, scram)
+    broker.listeners = {protocol: f"127.0.0.1:{free_port()}" for protocol in ("SSL", "SASL_SSL")}
+    broker.properties["listeners"] += "".join(f",{name}://{address}" for name, address in broker.listeners.items())
+    with broker:
+        yield broker
+
+
+def pkcs8_and_chain(certificate):
+    """Java reads no other form of a key."""
+    key = serialization.load_pem_private_key(certificate.private_key_pem.bytes(), None)
+    pem = key.private_bytes(serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+    return pem + certificate.cert_chain_pems[0].bytes()
+
+
+@pytest.fixture
+def deployment(kafka, redis_url, tmp_path):
+    with Deployment(kafka.address, redis_url, tmp_path) as deployed:
+        yield deployed
+
+
+def login(kafka, user="root", mechanism="PLAIN", protocol="SASL_SSL"):
+    return {
+        "KAFKA_BOOTSTRAP_SERVERS": kafka.listeners[protocol],
+        "KAFKA_SECURITY_PROTOCOL": protocol,
+        "KAFKA_SSL_CA_FILE": kafka.folder / "ca.pem",
+        "KAFKA_SSL_CERT_FILE": kafka.folder / "client.pem" if protocol == "SSL" else "",
+        "KAFKA_SASL_MECHANISM": mechanism,
+        "KAFKA_SASL_USERNAME": user,
+        "KAFKA_SASL_PASSWORD": PASSWORD,
+    }
+
+
+def allow(kafka, user, resource, prefix, *operations):
+    admin, allowed = AdminClient({"bootstrap.servers": kafka.address}), AclPermissionType.ALLOW
+    rules = [
+        AclBinding(resource, prefix, ResourcePatternType.PREFIXED, f"User:{user}", "*", o, allowed) for o in operations
+    ]
+    for answer in admin.create_acls(rules).values():
+        answer.result()
+
+
+@pytest.mark.parametrize(
+    ("protocol", "mechanism"),
+    [("SSL", "PLAIN"), ("SASL_SSL", "PLAIN"), ("SASL_SSL", "SCRAM-SHA-256"), ("SASL_SSL", "SCRAM-SHA-512")],
+)
+def test_a_worker_and_tail_work_over_tls(kafka, deployment, protocol, mechanism):
+    secured = login(kafka, mechanism=mechanism, protocol=protocol)
+    worker = deployment.start("worker", "--offline", LOG_LEVEL="DEBUG", **secured)
+    deployment.send(events.signup(0))
+    assert json.loads(deployment.run("tail", "--from-beginning", "-n", 1, **secured).stdout)["event_id"] == "s0"
+    deployment.wait_until_committed()
+    assert worker.stop() == 0
+    assert PASSWORD not in worker.output
+
+
+def test_changelogs_are_written_over_tls(kafka, deployment):
+    deployment.create_topics()
+    deployment.start("counter", program=[sys.executable, "-m", "tests.support.counting_app"], **login(kafka))
+    deployment.produce("signups", [{"key": "a"}])
+    assert deployment.read(f"{deployment.settings.kafka_group_id}-counts-changelog") == [1]
+
+
+@pytest.mark.parametrize(
+    ("mistake", "told"),
+    [
+        ({"KAFKA_SASL_PASSWORD": "wrong-horse"}, "refused the login"),
+        ({"KAFKA_SASL_PASSWORD": "wrong-horse", "KAFKA_SASL_MECHANISM": "SCRAM-SHA-256"}, "refused the login"),
+        ({"KAFKA_SSL_CA_FILE": ""}, "is not trusted"),
+        ({"KAFKA_SECURITY_PROTOCOL": "PLAINTEXT", "KAFKA_TIMEOUT_S": 3}, "KAFKA_SECURITY_PROTOCOL"),
+    ],
+)
+def test_a_mistake_is_told_in_one_line(kafka, deployment, mistake, told):
+    done = deployment.run("worker", "--offline", "--port", free_port(), **login(kafka) | mistake)
+    (line,) = done.stderr.splitlines()
+    assert done.returncode == 2 and told in line and "horse" not in line
+
+
+def test_where_creating_is_forbidden_the_topics_are_named_and_once_they_exist_it_works(kafka, deployment):
+    prefix = deployment.settings.kafka_group_id
+    allow(kafka, "limited", "topic", prefix, AclOperation.READ, AclOperation.WRITE)
+    allow(kafka, "limited", "group", prefix, AclOperation.READ)
+    done = deployment.run("worker", "--offline", "--port", free_port(), **login(kafka, "limited"))
+    (line,) = done.stderr.splitlines()
+    assert done.returncode == 2 and line.endswith(", ".join(sorted(deployment.settings.topics.values())))
+
+    deployment.create_topics()
+    deployment.start("worker", "--offline", **login(kafka, "limited"))
+    deployment.send(events.signup(0))
+    assert deployment.read("decisions")[0]["event_id"] == "s0"
+
+
+def test_a_worker_that_may_not_join_its_group_stops_and_says_so(kafka, deployment):
+    deployment.create_topics()
+    allow(kafka, "groupless", "topic", deployment.settings.kafka_group_id, AclOperation.READ, AclOperation.WRITE)
+    done = deployment.run("worker", "--offline", "--port", free_port(), **login(kafka, "groupless"))
+    assert done.returncode == 2 and "Traceback" not in done.stderr, done.stderr
+    assert "denies access" in done.stderr.splitlines()[-1]
