@@ -1,20 +1,17 @@
 -- ARGV[1] names the operation, and ARGV[2] holds its arguments as MessagePack. Each operation may be repeated.
 local operations = {}
 
-local function add(sums, name, amount)
-  sums[name] = (sums[name] or 0) + amount
-end
-
 local function rank(ranking, unique, weights, ttl, capacity)
-  local names = {}
-  for name, weight in pairs(weights) do
-    redis.call('ZINCRBY', ranking, weight, name)
-    names[#names + 1] = name
-  end
+  local names, scored, texts = {}, {}, {}
+  for name in pairs(weights) do names[#names + 1] = name end
   if #names == 0 then return end
-  for first = 1, #names, 1000 do
-    redis.call('PFADD', unique, unpack(names, first, math.min(first + 999, #names)))
+  for n, before in ipairs(redis.call('ZMSCORE', ranking, unpack(names))) do
+    local score = weights[names[n]] + (before or 0)
+    texts[score] = texts[score] or string.format('%.0f', score) -- Most scores are alike, and formatting is slow.
+    scored[2 * n - 1], scored[2 * n] = texts[score], names[n]
   end
+  redis.call('ZADD', ranking, unpack(scored))
+  redis.call('PFADD', unique, unpack(names))
   -- Dropping half at a time gives a newcomer the time to be seen twice.
   if redis.call('ZCARD', ranking) > capacity then redis.call('ZREMRANGEBYRANK', ranking, 0, -capacity / 2 - 1) end
   redis.call('EXPIRE', ranking, ttl)
@@ -22,17 +19,20 @@ local function rank(ranking, unique, weights, ttl, capacity)
 end
 
 -- KEYS: the revisions seen, a tally for each of `tally_ttls`, then a ranking and a set of uniques for each dimension.
-function operations.count(rows, seen_ttl, tally_ttls, ranking_ttl, capacity)
+-- The nth revision has the nth of `marks`, which all differ, and the nth of `rows`.
+function operations.count(marks, rows, seen_ttl, tally_ttls, ranking_ttl, capacity)
   local sums, weights = {}, {{}, {}, {}, {}}
-  for _, row in ipairs(rows) do
-    local mark, changes, weight, names = unpack(row)
-    if redis.call('SADD', KEYS[1], mark) == 1 then
-      for field, amount in pairs(changes) do add(sums, field, amount) end
-      for dimension, name in ipairs(names) do
-        if name ~= '' then add(weights[dimension], name, weight) end
+  for n, is_seen in ipairs(redis.call('SMISMEMBER', KEYS[1], unpack(marks))) do
+    if is_seen == 0 then
+      local row = rows[n]
+      for field, amount in pairs(row[1]) do sums[field] = (sums[field] or 0) + amount end
+      for dimension = 1, #row - 2 do
+        local name, each = row[dimension + 2], weights[dimension]
+        if name ~= '' then each[name] = (each[name] or 0) + row[2] end
       end
     end
   end
+  redis.call('SADD', KEYS[1], unpack(marks))
   redis.call('EXPIRE', KEYS[1], seen_ttl)
   for n, ttl in ipairs(tally_ttls) do
     for field, amount in pairs(sums) do redis.call('HINCRBYFLOAT', KEYS[1 + n], field, amount) end
@@ -42,6 +42,31 @@ function operations.count(rows, seen_ttl, tally_ttls, ranking_ttl, capacity)
     local last = 1 + #tally_ttls + 2 * dimension
     rank(KEYS[last - 1], KEYS[last], each, ranking_ttl, capacity)
   end
+end
+
+local function outranks(name, weight, other)
+  return weight > other[2] or (weight == other[2] and name < other[1])
+end
+
+-- KEYS: for each hour, a ranking and its uniques. Returns the count of uniques, then the top names with their weights.
+function operations.busiest(depth, limit)
+  local weights, uniques = {}, {}
+  for n = 1, #KEYS, 2 do
+    local top = redis.call('ZREVRANGE', KEYS[n], 0, depth - 1, 'WITHSCORES')
+    for place = 1, #top, 2 do weights[top[place]] = (weights[top[place]] or 0) + top[place + 1] end
+    uniques[#uniques + 1] = KEYS[n + 1]
+  end
+  local ranked = {}
+  for name, weight in pairs(weights) do
+    -- Few names beat the last of a short list, so this is quicker than sorting them all.
+    local place = #ranked + 1
+    while place > 1 and outranks(name, weight, ranked[place - 1]) do place = place - 1 end
+    if place <= limit then
+      table.insert(ranked, place, {name, weight})
+      ranked[limit + 1] = nil
+    end
+  end
+  return {redis.call('PFCOUNT', unpack(uniques)), ranked}
 end
 
 -- KEYS: a log. It keeps its newest `capacity` entries, for `ttl` seconds.
@@ -91,4 +116,4 @@ function operations.place(ref, standing, now, retention)
   if best and not is_reviewed then enter(chosen, best) end
 end
 
-operations[ARGV[1]](unpack(cmsgpack.unpack(ARGV[2])))
+return operations[ARGV[1]](unpack(cmsgpack.unpack(ARGV[2])))

@@ -1,13 +1,14 @@
 """Tallies by minute, hour and day, and each hour's busiest IP addresses, subnets, devices and domains."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import islice
 from typing import Any, Literal, NamedTuple, get_args
 
 from schemas import Decision
-from scoring.board.script import DAY_S, HOUR_S, MINUTE_S, board_key, call
+from scoring.board.script import DAY_S, HOUR_S, MINUTE_S, SCRIPT, board_key, call
 from scoring.board.tally import Figures, History, change
 from scoring.signals.network import line_and_subnet
 from scoring.signals.providers import is_provider, registrable_domain
@@ -30,7 +31,8 @@ _STEPS: dict[Period, tuple[int, int]] = {
     "30d": (DAY_S, 30),
 }
 _KEPT_S = {MINUTE_S: 2 * HOUR_S, HOUR_S: 2 * DAY_S, DAY_S: 32 * DAY_S}
-_RANKING_CAPACITY, _READ_PER_HOUR = 1000, 50
+_RANKING_CAPACITY, _READ_PER_HOUR = 1000, 25
+_MOST_PER_CALL = 1000  # Lua passes a command only so many arguments.
 # A ranking's score holds two numbers: this for each event, and 1 for each flagged one.
 _EVENT = 2**24
 
@@ -58,7 +60,7 @@ class Ranking(NamedTuple):
     unique: int
     """An estimate, within about 1%."""
     top: list[Busy]
-    """Counts are exact until an hour has seen 1,000 names, and lower bounds from then on."""
+    """Counts are lower bounds: an hour adds to a name only if that was among its busiest."""
 
 
 class Counts:
@@ -70,7 +72,7 @@ class Counts:
     def calls(self, revisions: Iterable[tuple[bytes, History]]) -> Iterator[Call]:
         """Count each history's last revision once, at the time of the event's first decision."""
         now_s = int(self._clock())
-        groups: dict[tuple[int, int], list[Any]] = defaultdict(list)
+        groups: dict[tuple[int, int], dict[bytes, Any]] = defaultdict(dict)
         for ref, history in revisions:
             first, latest = history[0], history[-1]
             first_s = int(first.decided_at.timestamp())
@@ -81,9 +83,11 @@ class Counts:
                 may_hold_ip = first.occurred_at.timestamp() + self._ip_retention_s >= first_s + self._ranking_kept_s
                 names = _names(first, may_hold_ip) if weight else ()
                 mark = ref if first is latest else b"%b%d" % (ref, latest.revision)
-                groups[latest_s // MINUTE_S, first_s // MINUTE_S].append((mark, changes, weight, names))
+                groups[latest_s // MINUTE_S, first_s // MINUTE_S][mark] = (changes, weight, *names)
         for (seen_minute, minute), rows in groups.items():
-            yield self._count(rows, seen_minute * MINUTE_S, minute * MINUTE_S, now_s)
+            for start in range(0, len(rows), _MOST_PER_CALL):
+                some = dict(islice(rows.items(), start, start + _MOST_PER_CALL))
+                yield self._count(some, seen_minute * MINUTE_S, minute * MINUTE_S, now_s)
 
     async def timeline(self, period: Period) -> Timeline:
         step_s, starts = _STEPS[period][0], self._starts(*_STEPS[period])
@@ -92,19 +96,11 @@ class Counts:
         steps = [Step(datetime.fromtimestamp(s, UTC), Figures([t])) for s, t in zip(starts, tallies, strict=True)]
         return Timeline(step_s, steps, Figures(tallies))
 
-    async def busiest(self, dimension: Dimension, hours: int = 24, limit: int = 10) -> Ranking:
-        """Over this clock hour and those before it, 24 at most."""
-        starts = self._starts(HOUR_S, hours)
-        depth = max(limit, _READ_PER_HOUR)
-        reads = [("ZREVRANGE", _key(dimension, HOUR_S, start), 0, depth - 1, "WITHSCORES") for start in starts]
-        weights: Counter[bytes] = Counter()
-        for flat in await self._store.pipeline(reads):
-            weights.update({name: round(float(score)) for name, score in zip(flat[::2], flat[1::2], strict=True)})
-        uniques = [_key(f"unique-{dimension}", HOUR_S, start) for start in starts]
-        # A cluster's client refuses PFCOUNT in a pipeline, although these keys share a slot.
-        unique = await self._store.command("EVAL", "return redis.call('PFCOUNT', unpack(KEYS))", len(uniques), *uniques)
-        top = [_busy(name, weight) for name, weight in weights.most_common(limit)]
-        return Ranking(unique, [each for each in top if each.events])
+    async def busiest(self, dimension: Dimension, limit: int = 10) -> Ranking:
+        """Over this clock hour and the 23 before it."""
+        keys = [key for start in self._starts(HOUR_S, 24) for key in _ranking_keys(dimension, start)]
+        ((unique, ranked),) = await SCRIPT.run(self._store, [call("busiest", keys, max(limit, _READ_PER_HOUR), limit)])
+        return Ranking(unique, [busy for name, weight in ranked if (busy := _busy(name, weight)).events > 0])
 
     async def forget(self, decisions: Sequence[Decision]) -> None:
         """Take their names out of the rankings. The tallies name nobody."""
@@ -114,13 +110,14 @@ class Counts:
             [("ZREM", _key(dimension, HOUR_S, start), *set(theirs)) for dimension, theirs in names for start in starts]
         )
 
-    def _count(self, rows: list[Any], seen_s: int, at_s: int, now_s: int) -> Call:
+    def _count(self, rows: dict[bytes, Any], seen_s: int, at_s: int, now_s: int) -> Call:
         keys = [_key("seen", MINUTE_S, seen_s), *(_key("tally", step_s, at_s) for step_s in _KEPT_S)]
-        keys += [_key(prefix + dimension, HOUR_S, at_s) for dimension in DIMENSIONS for prefix in ("", "unique-")]
+        keys += [key for dimension in DIMENSIONS for key in _ranking_keys(dimension, at_s)]
         seen_ttl_s = seen_s + MEMORY_S + HOUR_S - now_s  # The extra hour allows for clocks that differ.
         tally_ttls_s = [at_s + kept_s - now_s for kept_s in _KEPT_S.values()]
         ranking_ttl_s = at_s - at_s % HOUR_S + self._ranking_kept_s - now_s
-        return call("count", keys, rows, seen_ttl_s, tally_ttls_s, ranking_ttl_s, _RANKING_CAPACITY)
+        ttls_s = seen_ttl_s, tally_ttls_s, ranking_ttl_s
+        return call("count", keys, list(rows), list(rows.values()), *ttls_s, _RANKING_CAPACITY)
 
     def _starts(self, step_s: int, count: int) -> range:
         current = int(self._clock()) // step_s * step_s
@@ -129,6 +126,10 @@ class Counts:
 
 def _key(name: str, step_s: int, at_s: int) -> str:
     return board_key(f"{name}:{step_s}:{at_s // step_s}")
+
+
+def _ranking_keys(dimension: Dimension, at_s: int) -> tuple[str, str]:
+    return _key(dimension, HOUR_S, at_s), _key(f"unique-{dimension}", HOUR_S, at_s)
 
 
 def _names(decision: Decision, with_ip: bool) -> tuple[str, str, str, str]:
