@@ -4,6 +4,7 @@ from importlib.metadata import version
 from typing import Any
 
 from fastapi import FastAPI
+from fastapi.responses import RedirectResponse
 from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 
@@ -32,6 +33,7 @@ def build_app(parts: Parts | None) -> FastAPI:
     app.state.parts = parts
     for router in (scoring.router, scoring.shared_router, stripe.router, stats.router, admin.router, probes.router):
         app.include_router(router)
+    app.add_route("/", lambda _: RedirectResponse(HOME), ["GET"], include_in_schema=False)
     app.mount(f"{HOME}/static", StaticFiles(directory=STATIC))
     for router in pages.ROUTERS:
         app.include_router(router)

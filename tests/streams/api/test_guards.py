@@ -15,7 +15,7 @@ from tests.support.scorer import Clock
 
 OPEN_TO_ALL = {
     *("/docs", "/docs/oauth2-redirect", "/openapi.json", "/metrics", "/healthz", "/readyz"),
-    *("/dashboard/login", "/dashboard/logout"),
+    *("/", "/dashboard/login", "/dashboard/logout"),
     "/webhooks/stripe",  # Its signature guards it.
 }
 # A new route is tested as guarded unless it is named above.

@@ -74,6 +74,10 @@ def test_the_session_is_a_guarded_cookie_that_ends_with_logout(site):
     assert "Secure" in site.client({"X-Forwarded-Proto": "https"}).get("/dashboard/login").headers["Set-Cookie"]
 
 
+def test_the_root_leads_to_the_dashboard(analyst):
+    assert analyst.get("/", follow_redirects=True).url.path == "/dashboard"
+
+
 def test_a_new_admin_key_ends_the_sessions(site, analyst):
     with site_on(site.deployment, ADMIN_API_KEY="another") as renewed:
         client = renewed.client({"Cookie": f"{COOKIE}={analyst.cookies[COOKIE]}"})
