@@ -1,6 +1,7 @@
 """`fraudstream backtest`"""
 
 import asyncio
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -73,6 +74,7 @@ def _run(file: Path, options: FileOptions, sides: list[Settings]) -> Report:
     with Progress(console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal) as progress:
         task = progress.add_task("Reading", total=None)
         history = load_history(file, options, flags.note)
+        gc.freeze()  # Or the collector walks the whole history again and again during the replay.
         if not sides[0].offline:
             flags.note("look-ups give today's answers about past events, and take time; --offline leaves them out")
         progress.update(task, description="Replaying", total=len(history.steps) * len(sides))
