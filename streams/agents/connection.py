@@ -113,6 +113,9 @@ class Connection(AIOKafkaConsumerThread):
         if self._consumer is not None:
             await stop_consumer(self._consumer)
 
+    def _crash(self, reason: BaseException) -> None:
+        """Outlive a crash elsewhere in Faust: its stop needs this thread, and never ends without it."""
+
     def verify_event_path(self, now: float, tp: TP) -> None:
         """Faust's own check follows single events, and would call every batch agent idle."""
 

@@ -90,7 +90,8 @@ class BatchConsumer(driver.Consumer):
     async def _commit_finished(self) -> bool:
         committed = self._committed
         offsets = {tp: at for tp, at in self._finished_offsets().items() if committed.get(tp) != at}
-        if not offsets or not self._assignment.active:
+        # After a crash, a changelog may lack the writes of acknowledged records.
+        if not offsets or not self._assignment.active or self.app.crashed:
             return False
         await self.app.flush_tables()
         if done := await self._commit(offsets):

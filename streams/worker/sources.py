@@ -3,7 +3,7 @@
 import json
 import time
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any, Protocol
 
@@ -40,9 +40,7 @@ class Events:
         return [item if isinstance(item, Outcome) else next(decided) for item in read]
 
     async def try_canary(self) -> None:
-        event = read_event(json.dumps(_canary(self._default_type)), self._default_type)
-        assert not isinstance(event, Ignored)
-        await self._engine.process([event])
+        await self._engine.process([_canary(self._default_type)])
 
     def _read(self, record: Record, now_ms: float) -> Event | Outcome:
         # The time tells apart two records at one offset, when a topic has been deleted and made again.
@@ -68,7 +66,9 @@ class Jobs:
         return [item if isinstance(item, Outcome) else next(decided) for item in read]
 
     async def try_canary(self) -> None:
-        await self._engine.enrich([uuid.uuid4().hex])
+        # With no time for its look-ups, it leaves a job.
+        (outcome,) = await self._engine.process([_canary("signup")], 0)
+        await self._engine.enrich([EnrichmentJob.model_validate_json(r.job).job_id for r in outcome.revisions if r.job])
 
     def _read(self, record: Record) -> str | Outcome:
         try:
@@ -76,15 +76,20 @@ class Jobs:
         except EventRejected as rejection:
             return Outcome(error=rejection)
         except ValidationError:
-            return Outcome(error=EventRejected("not_a_job", "the record is no enrichment job; only workers write here"))
+            return Outcome(
+                error=EventRejected("invalid_job", "the record is no enrichment job; only workers write here")
+            )
 
 
-def _canary(kind: str) -> Mapping[str, Any]:
+def _canary(kind: str) -> Event:
     """Its id is new, since a repeat would skip the scoring. Its addresses are reserved, so it counts against no one."""
     name = f"fraudstream-canary-{uuid.uuid4().hex[:12]}"
-    person = {"user_id": name, "email": "canary@example.com", "ip_address": "192.0.2.255", "device_fingerprint": name}
+    person = {"user_id": name, "email": f"canary@{name}.example.com", "ip_address": "192.0.2.255"}
+    body: dict[str, Any] = {"event_id": name, **person, "order_id": name, "target_event_id": name, "label": "legit"}
     if kind == "stripe":
         charge = {"id": name, "object": "charge", "amount": 100, "currency": "usd", "metadata": person}
         envelope = {"id": name, "object": "event", "type": "charge.succeeded", "created": int(time.time())}
-        return envelope | {"livemode": False, "data": {"object": charge}}
-    return {"event_id": name, **person, "order_id": name, "target_event_id": name, "label": "legit"}
+        body = envelope | {"livemode": False, "data": {"object": charge}}
+    event = read_event(json.dumps(body), kind)
+    assert not isinstance(event, Ignored)
+    return event

@@ -23,6 +23,9 @@ async def serve(health):
             answers = []
             for record in records:
                 key = json.loads(record.value)["key"]
+                if key == "crash":  # As Faust does when one of its own services fails.
+                    await app.producer.crash(RuntimeError("crashed on request"))
+                    await asyncio.Event().wait()
                 with app.handling(record):
                     counts[key] += 1
                     answer = {"key": key, "count": counts[key].current()}

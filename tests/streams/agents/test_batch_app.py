@@ -1,6 +1,8 @@
 import asyncio
 import sys
 
+import pytest
+
 from streams.kafka.admin import consumer_lag
 from tests.support.processes import eventually
 
@@ -34,3 +36,14 @@ def test_a_stuck_agent_delays_no_other_commits_nothing_and_fails_the_health_chec
     lag = asyncio.run(consumer_lag(deployment.settings))
     assert lag[deployment.topic("signups")] == 0
     assert lag[deployment.topic("orders")] > 2000
+
+
+@pytest.mark.logs_errors
+@pytest.mark.parametrize(("record", "cause"), [({}, "KeyError"), ({"key": "crash"}, "crashed on request")])
+def test_a_failure_ends_the_process_with_its_cause_and_commits_nothing(embedded_deployment, record, cause):
+    deployment = embedded_deployment
+    app = deployment.start("counter", program=COUNTING_APP, DRAIN_TIMEOUT_S=0.1)
+    deployment.produce("signups", [record])
+    assert app.process.wait(60) == 1
+    assert cause in app.errors()[-1]
+    assert asyncio.run(consumer_lag(deployment.settings))[deployment.topic("signups")] == 1

@@ -4,9 +4,13 @@ import json
 
 import pytest
 import redis
+from prometheus_client import REGISTRY
 
+from scoring import Engine, Settings
+from streams.worker.sources import Events, Jobs
 from tests.support import events
 from tests.support.broken_worker import BROKEN_WORKER
+from tests.support.lookup_servers import lookup_servers
 
 pytestmark = pytest.mark.logs_errors
 
@@ -58,3 +62,16 @@ def test_a_fault_that_fails_every_event_stops_the_worker_even_on_one_record(embe
 
     deployment.start("worker", "--offline")
     assert [decision["event_id"] for decision in deployment.read("decisions")] == ["s0"]
+
+
+async def test_every_canary_passes_on_a_sound_engine_and_one_for_jobs_makes_a_job():
+    def completed_jobs():
+        return REGISTRY.get_sample_value("fraudstream_enrichment_jobs_total", {"state": "completed"}) or 0
+
+    with lookup_servers() as servers:
+        async with Engine.open(Settings.load(**servers.settings()).throwaway()) as engine:
+            for kind in ("signup", "order", "stripe", "feedback"):
+                await Events(engine, kind).try_canary()
+            before = completed_jobs()
+            await Jobs(engine).try_canary()
+    assert completed_jobs() == before + 1

@@ -89,7 +89,7 @@ def test_what_cannot_be_an_event_is_dead_lettered_between_decided_neighbours(dep
         assert letter["sha256"] == hashlib.sha256(value or b"").hexdigest()
         assert letter["value_base64"] == (None if value is None else base64.b64encode(value[: 256 * 1024]).decode())
     assert letters[deployment.topic("stripe"), 0, 0]["error"]["code"] == "not_a_stripe_event"
-    assert letters[deployment.topic("enrichment"), 0, 0]["error"]["code"] == "not_a_job"
+    assert letters[deployment.topic("enrichment"), 0, 0]["error"]["code"] == "invalid_job"
     deployment.wait_until_committed()
     assert worker.metric("fraudstream_dead_letters_total", code="invalid_json") == 3
 
