@@ -12,7 +12,7 @@ from scoring.policy.conditions import Condition, Variables
 from scoring.policy.document import PolicyDocument, RuleSpec, TableSpec
 from scoring.policy.layers import Layer, locate, merge
 from scoring.rules.registry import BUILT_IN, Check, Limits
-from scoring.store.windows import Aggregate
+from scoring.store.windows import Aggregate, Table
 from scoring.traits import ALIASES
 
 # A count's entries have room for a value. Filling it with the likeliest `distinct` lets both tables share a key.
@@ -27,14 +27,6 @@ class Rule:
     limits: Limits
     check: Check | None
     condition: Condition | None
-
-
-@dataclass(frozen=True, slots=True)
-class Table:
-    name: str
-    aggregate: Aggregate
-    length_us: int
-    cap: int
 
 
 @dataclass(frozen=True, slots=True)

@@ -40,11 +40,14 @@ def open_tables(context: Context, batch: JournalBatch, case: Case, plan: Plan, s
 
 
 def read_tables(opened: OpenTables, at_us: int) -> dict[str, int | float | None]:
-    return {
-        table.name: view and windows.measure(view, table.aggregate, at_us, table.length_us, table.cap)
-        for use, view in opened
-        for table in use.tables
-    }
+    results: dict[str, int | float | None] = {}
+    for use, view in opened:
+        if view is None:
+            for table in use.tables:
+                results[table.name] = None
+        else:
+            windows.measure(view, use.tables, at_us, results)
+    return results
 
 
 def _text(case: Case, field: str) -> str | None:

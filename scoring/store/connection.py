@@ -109,7 +109,10 @@ async def connect(url: str, settings: StoreSettings) -> AsyncIterator[Store]:
             client = Redis.from_pool(BlockingConnectionPool.from_url(url, max_connections=64, **options))
         stack.push_async_callback(client.aclose)
         with _translated(where):
-            if (await client.info("cluster")).get("cluster_enabled"):
+            info = await client.info()
+            if int(str(info["redis_version"]).partition(".")[0]) < 7:
+                raise ConfigurationError(f"Redis at {where} is version {info['redis_version']}; use 7 or later")
+            if info.get("cluster_enabled"):
                 client = RedisCluster.from_url(url, **options)
                 stack.push_async_callback(client.aclose)
                 await client.initialize()

@@ -38,7 +38,7 @@ class Entry(NamedTuple):
 class Journal:
     """One key's part in a batch."""
 
-    __slots__ = ("_added", "_old_bytes", "data", "index", "pending", "shape", "since_s")
+    __slots__ = ("_added", "data", "index", "old_bytes", "pending", "shape", "since_s")
 
     def __init__(self, shape: Shape, since_s: int) -> None:
         self.shape = shape
@@ -48,16 +48,13 @@ class Journal:
         """After the batch has run: the entries in reach, with those that it added."""
         self.index: Any = None
         """For a reader that wants to share its work on `data` between the events of a batch."""
-        self._old_bytes = 0
+        self.old_bytes = 0
         self._added: list[int] | None = None
-
-    def load(self, old: bytes, added: bytes) -> None:
-        self.data, self._old_bytes = old + added, len(old)
 
     def size_after(self, writes: int) -> int:
         """How many bytes of `data` there were after the batch's first `writes` writes, some of which may be repeats."""
         if self._added is None:
-            self._added = [self._old_bytes]
+            self._added = [self.old_bytes]
             for entry_id in self.pending:
                 end = self._added[-1]
                 self._added.append(end + self.shape.width * self.data.startswith(entry_id, end + ID_OFFSET))
@@ -130,8 +127,12 @@ class JournalBatch:
         journals = self._journals.values()
         calls = [(j.shape[0], j.since_s, j.shape[1], j.shape[2], b"".join(j.pending.values())) for j in journals]
         results = await operations.run(store, list(self._journals), calls)
-        for journal, (old, added) in zip(journals, results, strict=True):
-            journal.load(old, added)
+        for journal, call, result in zip(journals, calls, results, strict=True):
+            if result:
+                old, added = result
+                journal.data, journal.old_bytes = old + added, len(old)
+            else:
+                journal.data = call[-1]
 
 
 async def read(store: Store, key: bytes, shape: Shape) -> list[Entry]:

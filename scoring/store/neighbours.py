@@ -3,7 +3,6 @@
 A key for each tie would cost more memory than its content, so ties share a fixed number of journals.
 """
 
-from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -39,8 +38,12 @@ def pack_value(tie_digest: bytes, domain_digest: bytes, local: str) -> bytes:
     return tie_digest[:5] + domain_digest[:3] + local.encode().ljust(LOCAL_BYTES, b"\0")
 
 
-def neighbours_in(view: View, tie: str, own_value: bytes, at_us: int) -> Iterator[Neighbour]:
-    for entry in islice(view.matching(own_value[:5]), _MOST_PER_TIE + 1):
-        apart_s = abs(entry.at_us - at_us) / 1e6
-        if entry.value != own_value and apart_s < RECENT_S:
-            yield Neighbour(tie, entry.value[8:].rstrip(b"\0").decode(), entry.value[5:8] == own_value[5:8], apart_s)
+def neighbours_in(view: View, tie: str, own_value: bytes, at_us: int) -> list[Neighbour]:
+    tie_tag, domain_tag = own_value[:5], own_value[5:8]
+    if view.journal.data.count(tie_tag) < 2:
+        return []
+    return [
+        Neighbour(tie, value[8:].rstrip(b"\0").decode(), value[5:8] == domain_tag, apart_s)
+        for other_us, _, value in islice(view.matching(tie_tag), _MOST_PER_TIE + 1)
+        if value != own_value and (apart_s := abs(other_us - at_us) / 1e6) < RECENT_S
+    ]

@@ -17,8 +17,16 @@ local function seek(journal, width, mark)
   return low
 end
 
+-- Returns the old entries in reach and the added ones, or 0 when there is no old one to tell of.
 local function journal_op(key, width, since, retention, capacity, entries)
-  local journal = redis.call('GET', key) or ''
+  local journal
+  if #entries == width then
+    -- Most keys are new, and then one command does it all.
+    journal = redis.call('SET', key, entries, 'EX', retention, 'NX', 'GET')
+    if not journal then return 0 end
+  else
+    journal = redis.call('GET', key) or ''
+  end
   local count = #journal / width
   local mark, stale = 0, 0
   if count > 0 then
@@ -46,7 +54,7 @@ local function journal_op(key, width, since, retention, capacity, entries)
       redis.call('SET', key, journal .. added, 'EX', retention)
     end
   end
-  if since < 0 then return {'', ''} end
+  if since < 0 then return 0 end
   return {string.sub(journal, seek(journal, width, since) * width + 1), added}
 end
 

@@ -3,7 +3,9 @@
 import math
 import struct
 from bisect import bisect_left, bisect_right
-from typing import Any, Literal
+from collections.abc import Sequence
+from operator import itemgetter
+from typing import Any, Literal, NamedTuple
 
 from scoring.store.journal import Journal, View
 
@@ -15,25 +17,40 @@ _HASHED, _SUMMED = struct.Struct(">Iq11xq"), struct.Struct(">Iq11xd")
 WIDTH = _HASHED.size
 
 
-def measure(view: View, aggregate: Aggregate, at_us: int, length_us: int, cap: int) -> int | float:
-    """The aggregate over `(at - length, at]`, of at most its `cap` newest entries.
+class Table(NamedTuple):
+    name: str
+    aggregate: Aggregate
+    length_us: int
+    cap: int
+
+
+def measure(view: View, tables: Sequence[Table], at_us: int, results: dict[str, int | float | None]) -> None:
+    """Put each table's aggregate over `(at - length, at]`, of at most its `cap` newest entries, into `results`.
 
     Partitions are read out of step, so later events may have been recorded first. For an event that is itself in
     the table, the window that ends at the newest of those and still holds the event counts too, and the larger wins.
     """
-    journal = view.journal
-    if not journal.data:
-        return 0
+    journal, is_sum = view.journal, tables[0].aggregate == "sum"
+    if not is_sum and view.own_id and journal.data == journal.pending[view.own_id]:  # The usual case: it is alone.
+        has_value = not journal.data.endswith(NO_VALUE)
+        for table in tables:
+            results[table.name] = int(has_value or table.aggregate == "count")
+        return
     if journal.index is None:
-        journal.index = _Timeline(journal, _SUMMED if aggregate == "sum" else _HASHED)
+        journal.index = _Timeline(journal, _SUMMED if is_sum else _HASHED)
     timeline: _Timeline = journal.index
     timeline.show(*view.bounds())
-    result = timeline.aggregate(aggregate, at_us, length_us, cap)
-    if view.own_id and timeline.times and timeline.times[-1] > at_us:
-        within_reach = bisect_left(timeline.times, at_us + length_us)
-        if within_reach and timeline.times[within_reach - 1] > at_us:
-            result = max(result, timeline.aggregate(aggregate, timeline.times[within_reach - 1], length_us, cap))
-    return result
+    times = timeline.times
+    has_later = view.own_id and times and times[-1] > at_us
+    for table in tables:
+        result = timeline.aggregate(table, at_us)
+        if (
+            has_later
+            and (within_reach := bisect_left(times, at_us + table.length_us))
+            and times[within_reach - 1] > at_us
+        ):
+            result = max(result, timeline.aggregate(table, times[within_reach - 1]))
+        results[table.name] = result
 
 
 class _Timeline:
@@ -60,7 +77,7 @@ class _Timeline:
             if self._entries[start] < expired:
                 start = bisect_left(self._entries, expired, start, end)
         if not (self._start <= start < self._end <= end):
-            entries = sorted(self._entries[start:end], key=_time)
+            entries = sorted(self._entries[start:end], key=itemgetter(1))
             self.times, self.values = [entry[1] for entry in entries], [entry[2] for entry in entries]
         else:
             for _, at_us, _ in self._entries[self._start : start]:
@@ -72,7 +89,8 @@ class _Timeline:
                 self.values.insert(position, value)
         self._start, self._end = start, end
 
-    def aggregate(self, aggregate: Aggregate, end_us: int, length_us: int, cap: int) -> int | float:
+    def aggregate(self, table: Table, end_us: int) -> int | float:
+        _, aggregate, length_us, cap = table
         last = bisect_right(self.times, end_us)
         first = max(bisect_right(self.times, end_us - length_us), last - cap)
         if aggregate == "count":
@@ -82,7 +100,3 @@ class _Timeline:
             return len(distinct) - (0 in distinct)
         total = math.fsum(self.values[first:last])
         return int(total) if total.is_integer() else total
-
-
-def _time(entry: tuple[Any, ...]) -> Any:
-    return entry[1]
