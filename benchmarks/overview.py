@@ -31,12 +31,12 @@ async def fill(site: Site, count: int) -> None:
     settings = Settings.load(offline=True, redis_url=env["REDIS_URL"], hash_secret=env["HASH_SECRET"])
     read = (read_event(raw) for raw in demo_events())
     events = (event for event in read if not isinstance(event, Ignored) and hasattr(event, "user_id"))
-    done = 0
+    done, batch_size = 0, max(1, min(_BATCH, count // 100))  # A small store too has decisions in every hour.
     async with Engine.open(settings, clock=lambda: start_s + _SPAN_S * done / count) as engine:
         while done < count:
             # Without a time of their own, they take the engine's.
             batch = [
-                each.model_copy(update={"occurred_at": None}) for each in islice(events, min(_BATCH, count - done))
+                each.model_copy(update={"occurred_at": None}) for each in islice(events, min(batch_size, count - done))
             ]
             await engine.process(batch)
             done += len(batch)
