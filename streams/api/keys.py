@@ -31,27 +31,31 @@ class Keys:
 
     def __init__(self, settings: ApiSettings, clock: Callable[[], float] = time.monotonic) -> None:
         self._settings, self._clock = settings, clock
-        self._failures: dict[str, tuple[float, int]] = {}
+        self._failures: dict[str, tuple[float, list[int]]] = {}
 
     def allows_scoring(self, given: str | None) -> bool:
         return _opens(given, self._settings.api_key)
 
-    def allows_admin(self, given: str | None, client: str) -> bool:
-        """Raises a 429 while the client is over the limit, even for the right key, or guessing could go on."""
+    def allows_admin(self, given: str | None, client: str, *, is_login: bool = False) -> bool:
+        """Raises a 429 while the client is over the limit, even for the right key, or guessing could go on.
+
+        A program that keeps sending one stale key is not guessing, so outside the login form each key counts once.
+        """
         if not given or self._settings.admin_api_key is None:
             return self._settings.admin_api_key is None
         line, now = _line_of(client), self._clock()
-        until, failures = self._failures.get(line, (now, 0))
+        until, failures = self._failures.get(line, (now, []))
         if until <= now:
             self._failures.pop(line, None)
-            until, failures = now + self._settings.login_window_s, 0
-        if failures >= self._settings.login_max_failures:
+            until, failures = now + self._settings.login_window_s, []
+        if len(failures) >= self._settings.login_max_failures:
             wait_s = math.ceil(until - now)
             message = f"too many wrong keys; try again in {wait_s} seconds"
             raise Refusal(429, "too_many_attempts", message, {"Retry-After": str(wait_s)})
         if _opens(given, self._settings.admin_api_key):
             return True
-        self._failures[line] = until, failures + 1
+        if is_login or hash(given) not in failures:
+            self._failures[line] = until, [*failures, hash(given)]
         if len(self._failures) > _MOST_CLIENTS:
             del self._failures[next(iter(self._failures))]
         return False

@@ -26,7 +26,7 @@ async def login_page(request: Request, wanted: Annotated[str, Query(alias="next"
 async def log_in(parts: Using, request: Request, name: _Text = "", key: _Text = "", wanted: _Text = HOME) -> Response:
     name = " ".join(name.split())[:_LONGEST_NAME]
     try:
-        if not parts.keys.allows_admin(key, client_of(request)):
+        if not parts.keys.allows_admin(key, client_of(request), is_login=True):
             raise Refusal(401, "unauthorized", "that is not the admin key")
         if not name:
             raise Refusal(400, "missing_field", "give your name; it goes on your reviews")

@@ -82,7 +82,7 @@ def test_guessing_the_admin_key_is_stopped_while_scoring_and_sessions_go_on(site
     with site_on(site.deployment, LOGIN_MAX_FAILURES=4) as strict:
         analyst = strict.logged_in()
         assert [log_in(strict.stranger, key="guess").status_code for _ in range(2)] == [401, 401]
-        guesses = [{"X-Admin-API-Key": "guess", "X-Forwarded-For": f"203.0.113.{n}"} for n in range(3)]
+        guesses = [{"X-Admin-API-Key": f"guess {n}", "X-Forwarded-For": f"203.0.113.{n}"} for n in range(3)]
         assert [strict.stranger.get(OVERVIEW, headers=guess).status_code for guess in guesses] == [401, 401, 429]
         refused = [strict.admin.get(OVERVIEW), strict.admin.get("/api/v1/decisions/x"), log_in(strict.stranger)]
         assert all(each.status_code == 429 and int(each.headers["Retry-After"]) > 0 for each in refused)
@@ -115,6 +115,11 @@ def test_the_limit_covers_an_ipv6_line_and_ends_with_its_window():
     assert keys.allows_admin("right", "2001:db8:0:1::1")
     clock.now += 2
     assert keys.allows_admin("right", "2001:db8::2")
+
+
+def test_a_program_with_a_stale_key_locks_nobody_out():
+    keys = Keys(ApiSettings.load(admin_api_key="right", login_max_failures=2))
+    assert [keys.allows_admin(key, "203.0.113.1") for key in ["stale"] * 5 + ["right"]] == [False] * 5 + [True]
 
 
 def test_in_development_only_a_key_that_is_set_guards(site):
