@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field
 
 from schemas import Decision
 from schemas.alerts import WaveDimension
@@ -67,7 +67,7 @@ class Sorter:
                 decision = Decision.model_validate_json(record.value or b"")
                 if keys := _keys_of(decision):
                     flagged.append((decision, keys))
-            except (ValidationError, ValueError):
+            except ValueError:
                 unreadable.append(letter_for(record, "not_a_decision", "only workers write to this topic"))
         engine, decisions = self._servers.engine, [decision for decision, _ in flagged]
         scopes = await self._servers.health.retrying(lambda: scopes_of(engine, decisions))
