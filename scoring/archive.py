@@ -14,7 +14,7 @@ from scoring.steps.enrich import ref_of_job
 from scoring.steps.tables import shape_of
 from scoring.store import journal, operations
 from scoring.store.records import EVENT_TYPES, KEY_PATTERN, Record, event_ref
-from scoring.store.trails import NOBODY, trail_key
+from scoring.store.trails import trail_key
 from scoring.traits import traits_of_decision
 
 Searchable = Literal[
@@ -73,22 +73,15 @@ class Archive:
         refs = dict.fromkeys(entry.id for entry in sorted(entries, reverse=True) if entry.at_us >= since_us)
         return await self.latest(list(refs)[:limit])
 
-    async def accounts(
-        self, trait: Searchable, value: str, limit: int = 100, since: datetime | None = None
-    ) -> list[str]:
-        """The accounts on one trait, newest first: each `user_id`, or the email of an event without one."""
-        decisions = await self.search(trait, value, 5 * limit, since)
-        return list(dict.fromkeys(name for each in decisions if (name := each.user_id or each.email)))[:limit]
-
     async def linked_accounts(self, decision: Decision, limit: int = 10) -> dict[Searchable, Linked]:
         """Other accounts that share the decision's device, inbox, card or IP."""
         traits, own_ref = traits_of_decision(decision), self.ref(decision.event_type, decision.event_id)
-        own = self._context.digest("user_id", decision.user_id)[:8] if decision.user_id else None
+        own = self._context.digest("user_id", decision.user_id)[: journal.TAG_BYTES] if decision.user_id else None
         linked = {}
         for trait in _LINKING:
             refs: dict[bytes, bytes] = {}
             for entry in await self._entries(trait, traits.get(trait)):
-                is_anonymous = NOBODY.startswith(entry.value)
+                is_anonymous = entry.value == journal.NO_TAG
                 if entry.value != own and entry.id != own_ref and not (is_anonymous and entry.id[-1:] != b"s"):
                     refs.setdefault(entry.id if is_anonymous else entry.value, entry.id)
             if latest := await self.latest(list(refs.values())[:limit]):

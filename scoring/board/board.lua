@@ -77,43 +77,53 @@ function operations.log(scores_and_members, now, ttl, capacity)
   redis.call('EXPIRE', KEYS[1], ttl)
 end
 
-local NOWHERE, OPEN = 0, 1
+local NOWHERE, OPEN, STATES = 0, 1, 3
 
 local function queues(state)
   if state == NOWHERE then return {} end
-  return {KEYS[2 * state], KEYS[2 * state + 1]}
+  return {KEYS[2 * state - 1], KEYS[2 * state]}
 end
 
--- KEYS: the item, then for each state the queue of its kind and that of all kinds.
+local function enter(ref, standing)
+  for _, queue in ipairs(queues(standing.state)) do redis.call('ZADD', queue, standing.at, ref) end
+end
+
+local function leave(ref, state)
+  for _, queue in ipairs(queues(state)) do redis.call('ZREM', queue, ref) end
+end
+
 -- An item is one event, or the events of one payment attempt, of which at most one is open.
-function operations.place(ref, standing, now, retention)
-  local stored = redis.call('HGET', KEYS[1], ref)
-  local before = stored and cmsgpack.unpack(stored)
-  if before and before.revision >= standing.revision then return end
-  for _, queue in ipairs(queues(before and before.state or NOWHERE)) do redis.call('ZREM', queue, ref) end
-  redis.call('HSET', KEYS[1], ref, cmsgpack.pack(standing))
-  redis.call('EXPIRE', KEYS[1], retention)
-
-  local function enter(member, event)
-    for _, queue in ipairs(queues(event.state)) do
-      redis.call('ZADD', queue, event.at, member)
-      redis.call('ZREMRANGEBYSCORE', queue, '-inf', now - retention)
-      redis.call('EXPIRE', queue, retention)
-    end
+local function place(item, ref, standing, retention)
+  local events, stored = {}, redis.call('HGETALL', item)
+  for n = 1, #stored, 2 do events[stored[n]] = cmsgpack.unpack(stored[n + 1]) end
+  if events[ref] and events[ref].revision >= standing.revision then return end
+  for member, event in pairs(events) do
+    if member == ref or event.state == OPEN then leave(member, event.state) end
   end
+  events[ref] = standing
+  redis.call('HSET', item, ref, cmsgpack.pack(standing))
+  redis.call('EXPIRE', item, retention)
 
-  local events, chosen, best, is_reviewed = redis.call('HGETALL', KEYS[1]), nil, nil, false
-  for n = 1, #events, 2 do
-    local event = cmsgpack.unpack(events[n + 1])
-    if event.state == OPEN then
-      for _, queue in ipairs(queues(OPEN)) do redis.call('ZREM', queue, events[n]) end
-      if not best or (event.is_charge and not best.is_charge) then chosen, best = events[n], event end
-    elseif event.state ~= NOWHERE then
+  local chosen, best, is_reviewed
+  for member, event in pairs(events) do
+    if event.state > OPEN then
       is_reviewed = true
+    elseif event.state == OPEN then
+      local is_better = not best or (event.is_charge == best.is_charge and event.at < best.at)
+      if is_better or (event.is_charge and not best.is_charge) then chosen, best = member, event end
     end
   end
   if standing.state > OPEN then enter(ref, standing) end
   if best and not is_reviewed then enter(chosen, best) end
+end
+
+-- KEYS: for each state the queue of one kind and that of all kinds, then an item for each of `refs`.
+function operations.place(refs, standings, now, retention)
+  for n, ref in ipairs(refs) do place(KEYS[2 * STATES + n], ref, standings[n], retention) end
+  for n = 1, 2 * STATES do
+    redis.call('ZREMRANGEBYSCORE', KEYS[n], '-inf', now - retention)
+    redis.call('EXPIRE', KEYS[n], retention)
+  end
 end
 
 return operations[ARGV[1]](unpack(cmsgpack.unpack(ARGV[2])))

@@ -1,5 +1,6 @@
 """The review queue: flagged and reviewed events by kind and state, in the order of their first decision."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Literal, NamedTuple, get_args
 
@@ -41,6 +42,7 @@ class ReviewQueue:
 
     def calls(self, revisions: Iterable[tuple[bytes, History]]) -> Iterator[Call]:
         """Move each event to where its last revision puts it, unless a higher revision got there first."""
+        moves = defaultdict(list)
         for position, (ref, history) in enumerate(revisions):
             if any(map(state_of, history)):
                 latest, state = history[-1], state_of(history[-1])
@@ -50,9 +52,11 @@ class ReviewQueue:
                     "at": history[0].decided_at.timestamp() + position / 1e6,  # A batch shares one time.
                     "is_charge": bool(latest.payment and (latest.payment.stripe_type or "").startswith("charge.")),
                 }
-                queues = [_key(each, kind) for each in STATES for kind in (kind_of(latest), None)]
-                keys = [self._item_key(ref, latest), *queues]
-                yield call("place", keys, ref, standing, self._clock(), self._retention_s)
+                moves[kind_of(latest)].append((self._item_key(ref, latest), ref, standing))
+        for kind, rows in moves.items():
+            items, refs, standings = zip(*rows, strict=True)
+            queues = [_key(each, of_kind) for each in STATES for of_kind in (kind, None)]
+            yield call("place", [*queues, *items], refs, standings, self._clock(), self._retention_s)
 
     async def page(
         self, state: State = "open", kind: Kind | None = None, offset: int = 0, limit: int = 50, newest: bool = True

@@ -32,8 +32,9 @@ velocity:
   signup_ips_host_1h: {events: [signup], by: ip_host, window: 1h, distinct: ip_address}
   signup_ips_host_12h: {events: [signup], by: ip_host, window: 12h, distinct: ip_address}
   signup_spellings_email_30d: {events: [signup], by: email, window: 30d, distinct: email_spelling}
+  signup_accounts_device_30d: {events: [signup], by: device_fingerprint, window: 30d, distinct: user_id}
 
-  accounts_device_30d: {events: [signup, order], by: device_fingerprint, window: 30d, distinct: user_id}
+  order_accounts_device_30d: {events: [order], by: device_fingerprint, window: 30d, distinct: user_id}
   orders_ip_1h: {events: [order], by: ip_address, window: 1h}
   orders_email_24h: {events: [order], by: email, window: 24h}
 

@@ -1,13 +1,26 @@
 """Orders: their pace, their countries and their accounts."""
 
 from scoring.facts import Facts
-from scoring.rules.registry import Hit, Limits, limit_rule, rule
+from scoring.rules.registry import Hit, Limits, limit_rule, over, rule
 
 limit_rule("ORDER_IP_VELOCITY", "orders_ip_1h", "orders from this IP in an hour")
 limit_rule("ORDER_EMAIL_VELOCITY", "orders_email_24h", "orders for this inbox in 24 hours")
 limit_rule("FAILED_PAYMENT_VELOCITY", "failed_payments_user_1h", "failed payments for this account in an hour")
-limit_rule("SHARED_DEVICE", "accounts_device_30d", "accounts used this device in 30 days")
-limit_rule("CROWDED_DEVICE", "accounts_device_30d", "accounts crowded onto this device in 30 days")
+
+
+@rule("signup_accounts_device_30d", "order_accounts_device_30d")
+def shared_device(facts: Facts, limits: Limits) -> Hit | None:
+    """Over `limit` accounts signed up on this device in 30 days, or as many ordered on it."""
+    limit, when = limits["limit"], "on this device in 30 days"
+    return over(facts, "signup_accounts_device_30d", limit, f"accounts signed up {when}") or over(
+        facts, "order_accounts_device_30d", limit, f"accounts ordered {when}"
+    )
+
+
+@rule("signup_accounts_device_30d", "order_accounts_device_30d")
+def crowded_device(facts: Facts, limits: Limits) -> Hit | None:
+    """The same for over `limit` accounts, which is more than a household."""
+    return shared_device(facts, limits)
 
 
 @rule()

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from pydantic_core import from_json
+from pydantic_core import to_json
 
 from schemas import Decision
 from schemas.decisions import EnrichmentJob
@@ -11,7 +11,7 @@ from scoring.policy.compiled import Policy
 from scoring.steps.compose import stable_id
 from scoring.store.records import StoredRevision
 
-_ALERT = b'{"schema_version":1,"alert_id":"%b","event":"%b","timestamp":"%b","data":%b}'
+_ALERT = b'{"schema_version":1,"alert_id":"%b","event":"%b","timestamp":%b,"data":%b}'
 
 
 def risk_alerts(policy: Policy, decision: Decision, earlier: Sequence[StoredRevision] = ()) -> dict[str, str]:
@@ -47,7 +47,7 @@ def to_publish(stored: StoredRevision, decision: Decision | None = None) -> Revi
     revision.decision = decision
     if stored.alerts:
         # Alerts are spliced from the stored bytes, so that a later release repeats them unchanged.
-        timestamp = from_json(stored.raw)["decided_at"].encode()
+        timestamp = to_json(decision.decided_at)
         revision.alerts = tuple(
             _ALERT % (alert_id.encode(), kind.encode(), timestamp, stored.raw)
             for kind, alert_id in stored.alerts.items()

@@ -7,7 +7,7 @@ from scoring.context import Context
 from scoring.policy.compiled import Plan, Series, SeriesUse
 from scoring.steps.case import Case
 from scoring.store import windows
-from scoring.store.journal import JournalBatch, Shape, View, pack_head
+from scoring.store.journal import NO_TAG, TAG_BYTES, JournalBatch, Shape, View, pack_head
 from scoring.store.trails import seconds
 from scoring.traits import TRAIT_NAMES, field_at
 
@@ -17,8 +17,9 @@ OpenTables = list[tuple[SeriesUse, View | None]]
 
 
 def shape_of(context: Context, series: Series) -> Shape:
+    layout = windows.SUMMED if series.is_sum else windows.TAGGED
     # Twice the cap, so that an event that comes a little late on a busy key still sees its whole window.
-    return Shape(windows.WIDTH, series.longest_s + seconds(context.settings.window_grace_days), 2 * series.largest_cap)
+    return Shape(layout.size, series.longest_s + seconds(context.settings.window_grace_days), 2 * series.largest_cap)
 
 
 def open_tables(context: Context, batch: JournalBatch, case: Case, plan: Plan, shapes: dict[str, Shape]) -> OpenTables:
@@ -65,8 +66,8 @@ def _value(context: Context, case: Case, series: Series) -> bytes | None:
         number = _number(field_at(case.facts.event, series.value))
         return None if number is None else windows.NUMBER.pack(number)
     if series.value and (text := _text(case, series.value)) is not None:
-        return (case.digests.get(series.value) or context.digest(series.value, text))[:8]
-    return None if series.needs_value else windows.NO_VALUE
+        return (case.digests.get(series.value) or context.digest(series.value, text))[:TAG_BYTES]
+    return None if series.needs_value else NO_TAG
 
 
 def _number(value: Any) -> float | None:

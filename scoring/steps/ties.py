@@ -9,7 +9,7 @@ from scoring.context import Context
 from scoring.signals.network import line_and_subnet
 from scoring.steps.case import Case
 from scoring.store import trails
-from scoring.store.journal import EVERYTHING, ID_OFFSET, WRITE_ONLY, JournalBatch, View, pack_head
+from scoring.store.journal import EVERYTHING, ID_OFFSET, NO_TAG, TAG_BYTES, WRITE_ONLY, JournalBatch, View, pack_head
 from scoring.store.trails import Attempt, trail_key
 
 _READ_BY_REFERRAL = ("ip_address", "device_fingerprint", "email")
@@ -26,7 +26,7 @@ class OpenTrails:
 def open_trails(context: Context, batch: JournalBatch, case: Case, now_s: float) -> OpenTrails:
     kinds, shapes = case.facts.kinds, context.trails
     head = pack_head(now_s, case.at_us, case.ref)
-    by_account = head + case.digests.get("user_id", trails.NOBODY)[:8]
+    by_account = head + case.digests.get("user_id", NO_TAG)[:TAG_BYTES]
     to_read = _READ_BY_REFERRAL if "referral" in kinds else ("user_id",) if "order" in kinds else ()
     opened = OpenTrails({})
     if "referral" in kinds:
@@ -82,7 +82,7 @@ def _shared_with_referrer(context: Context, case: Case, opened: OpenTrails, refe
             last and any(opened.of["ip_address"].matching(last.id, ID_OFFSET))
         ):
             shared.append("last IP")
-    referrer = context.digest("user_id", event.referral.referrer_id)[:8]
+    referrer = context.digest("user_id", event.referral.referrer_id)[:TAG_BYTES]
     for trait, noun in (("device_fingerprint", "device"), ("email", "inbox")):
         if trait in traits and any(opened.of[trait].matching(referrer)):
             shared.append(noun)

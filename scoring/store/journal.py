@@ -17,6 +17,9 @@ from scoring.store.connection import Store
 
 HEAD = struct.Struct(">Iq11s")
 ID_OFFSET, VALUE_OFFSET = 12, HEAD.size
+TAG_BYTES = 5
+"""How much of a digest stands for a value within one journal. With it, a lone entry fits Redis's 48-byte allocation."""
+NO_TAG = bytes(TAG_BYTES)
 WRITE_ONLY = -1
 EVERYTHING = 0
 

@@ -7,14 +7,13 @@ from collections.abc import Sequence
 from operator import itemgetter
 from typing import Any, Literal, NamedTuple
 
-from scoring.store.journal import Journal, View
+from scoring.store.journal import NO_TAG, TAG_BYTES, Journal, View
 
 Aggregate = Literal["count", "distinct", "sum"]
 
-NO_VALUE = bytes(8)
 NUMBER = struct.Struct(">d")
-_HASHED, _SUMMED = struct.Struct(">Iq11xq"), struct.Struct(">Iq11xd")
-WIDTH = _HASHED.size
+TAGGED, SUMMED = struct.Struct(f">Iq11x{TAG_BYTES}s"), struct.Struct(">Iq11xd")
+"""An entry's mark, time and value."""
 
 
 class Table(NamedTuple):
@@ -32,12 +31,12 @@ def measure(view: View, tables: Sequence[Table], at_us: int, results: dict[str, 
     """
     journal, is_sum = view.journal, tables[0].aggregate == "sum"
     if not is_sum and view.own_id and journal.data == journal.pending[view.own_id]:  # The usual case: it is alone.
-        has_value = not journal.data.endswith(NO_VALUE)
+        has_value = not journal.data.endswith(NO_TAG)
         for table in tables:
             results[table.name] = int(has_value or table.aggregate == "count")
         return
     if journal.index is None:
-        journal.index = _Timeline(journal, _SUMMED if is_sum else _HASHED)
+        journal.index = _Timeline(journal, SUMMED if is_sum else TAGGED)
     timeline: _Timeline = journal.index
     timeline.show(*view.bounds())
     times = timeline.times
@@ -70,7 +69,7 @@ class _Timeline:
         self.values: list[Any] = []
 
     def show(self, start_byte: int, end_byte: int) -> None:
-        start, end = start_byte // WIDTH, end_byte // WIDTH
+        start, end = start_byte // self._shape.width, end_byte // self._shape.width
         if end:
             # Redis drops expired entries only between batches.
             expired = (self._entries[end - 1][0] - self._shape.retention_s,)
@@ -97,6 +96,6 @@ class _Timeline:
             return last - first
         if aggregate == "distinct":
             distinct = set(self.values[first:last])
-            return len(distinct) - (0 in distinct)
+            return len(distinct) - (NO_TAG in distinct)
         total = math.fsum(self.values[first:last])
         return int(total) if total.is_integer() else total

@@ -73,6 +73,11 @@ async def test_a_household_may_share_a_device_but_a_crowd_may_not(scorer):
     assert [each.risk_summary.action for each in decisions] == ["ALLOW"] * 4 + ["CHALLENGE"]
 
 
+async def test_accounts_that_only_signed_up_on_a_device_count_too(scorer):
+    signups = [signup(n, n * HOUR, device_fingerprint="d") for n in range(3)]
+    assert codes(await scorer.last(*signups, order(0, 9 * HOUR, device_fingerprint="d"))) == {"SHARED_DEVICE"}
+
+
 async def test_an_instant_order_is_low_alone_but_outweighs_a_datacenter(scorer):
     _, instant, later, hosted = await scorer.all(
         signup(0), order(0, 5), order(0, 5 * MINUTE, event_id="later"), order(1, ip_address=CLOUD)

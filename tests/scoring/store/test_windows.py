@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from scoring import Engine, Settings
 from scoring.store.records import record_key
+from scoring.store.windows import TAGGED
 from tests.support.events import DAY, HOUR, MINUTE, order, signup
 from tests.support.scorer import Scorer, codes
 
@@ -119,7 +120,7 @@ async def test_a_hot_key_saturates_and_stays_small(scorer):
     assert "ORDER_IP_VELOCITY" in codes(last)
     store = scorer.engine.store
     sizes = await store.pipeline([("STRLEN", key) async for key in store.scan(b"fs:{??}[vt]*")])
-    assert 2000 * 31 <= max(sizes) <= 3000 * 31
+    assert 2000 * TAGGED.size <= max(sizes) <= 3000 * TAGGED.size
 
 
 async def test_a_cap_can_be_set(open_scorer):
