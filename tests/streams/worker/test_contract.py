@@ -98,7 +98,7 @@ def test_a_redelivered_record_without_an_id_repeats_its_bytes_and_counts_once(de
     deployment.start("worker", "--offline")
     anonymous = json.dumps({"email": "ana@mailinator.com", "ip_address": events.home_ip(0)})
     producer, past_ms = deployment.producer(), (int(time.time()) - 600) * 1000
-    for timestamp_ms in (past_ms, past_ms + 10**10):
+    for timestamp_ms in (past_ms, past_ms + 2_400_000):  # Kafka refuses more than an hour ahead.
         producer.produce(deployment.topic("signups"), anonymous, partition=0, timestamp=timestamp_ms)
     producer.flush()
     first, second = sorted(deployment.read("decisions", 2), key=lambda decision: decision["occurred_at"])
