@@ -1,6 +1,8 @@
 """What `fraud.decisions` carries."""
 
 from datetime import datetime
+from functools import partial
+from operator import is_
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -21,7 +23,7 @@ class Output(BaseModel):
 
 
 def _only_when_present() -> Any:
-    return Field(default=None, exclude_if=lambda value: value is None)
+    return Field(default=None, exclude_if=partial(is_, None))
 
 
 class RiskSummary(Output):

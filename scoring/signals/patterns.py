@@ -66,8 +66,9 @@ def _is_crowd(digits: str, siblings: list[tuple[str, Neighbour]]) -> bool:
 def nearest_likeness(local: str, domain: str, neighbours: Sequence[Neighbour]) -> tuple[int, str | None]:
     """The best Levenshtein likeness of the whole address, in percent, to one from the same subnet or device."""
     best: tuple[int, str | None] = (0, None)
+    stem = split_number(local)[0]
     for neighbour in neighbours:
-        if neighbour.tie != "stem" and neighbour.same_domain and _are_variants(local, neighbour.local, domain):
+        if neighbour.tie != "stem" and neighbour.same_domain and _are_variants(local, stem, neighbour.local, domain):
             length = max(len(local), len(neighbour.local)) + 1 + len(domain)
             likeness = 100 * (length - Levenshtein.distance(local, neighbour.local)) // length
             if likeness > best[0]:
@@ -75,11 +76,10 @@ def nearest_likeness(local: str, domain: str, neighbours: Sequence[Neighbour]) -
     return best
 
 
-def _are_variants(one: str, other: str, domain: str) -> bool:
+def _are_variants(one: str, stem: str, other: str, domain: str) -> bool:
     """A long domain makes any two colleagues alike, so the local parts must be alike by themselves."""
     if Levenshtein.normalized_similarity(one, other) >= _LEAST_LOCAL_LIKENESS:
         return not _differ_by_an_initial(one, other, domain)
-    stem = split_number(one)[0]
     return stem == split_number(other)[0] and len(stem) >= (1 if is_provider(domain) else _SHORTEST_NAME)
 
 

@@ -3,15 +3,17 @@
 A key for each tie would cost more memory than its content, so ties share a fixed number of journals.
 """
 
-from itertools import islice
+import struct
 from typing import NamedTuple
 
-from scoring.store.journal import HEAD, Shape, View
+from scoring.store.journal import Shape, View
 from scoring.store.keys import SHARD_PREFIXES, SHARDS
 
 RECENT_S = 86_400
 LOCAL_BYTES = 28
-SHAPE = Shape(HEAD.size + 8 + LOCAL_BYTES, RECENT_S, 48)
+_ENTRY = struct.Struct(f">4xq11x5s3s{LOCAL_BYTES}s")
+"""Time, then the value: a tag of the tie, one of the domain, and the local part."""
+SHAPE = Shape(_ENTRY.size, RECENT_S, 48)
 
 _BUCKETS = 8192
 _MOST_PER_TIE = 12
@@ -39,11 +41,14 @@ def pack_value(tie_digest: bytes, domain_digest: bytes, local: str) -> bytes:
 
 
 def neighbours_in(view: View, tie: str, own_value: bytes, at_us: int) -> list[Neighbour]:
-    tie_tag, domain_tag = own_value[:5], own_value[5:8]
-    if view.journal.data.count(tie_tag) < 2:
+    own_tie, own_domain, own_local = own_value[:5], own_value[5:8], own_value[8:]
+    data = view.journal.data
+    if data.count(own_tie) < 2:
         return []
+    start, end = view.bounds()
+    tied = [entry for entry in _ENTRY.iter_unpack(data[start:end]) if entry[1] == own_tie]
     return [
-        Neighbour(tie, value[8:].rstrip(b"\0").decode(), value[5:8] == domain_tag, apart_s)
-        for other_us, _, value in islice(view.matching(tie_tag), _MOST_PER_TIE + 1)
-        if value != own_value and (apart_s := abs(other_us - at_us) / 1e6) < RECENT_S
+        Neighbour(tie, local.rstrip(b"\0").decode(), domain == own_domain, apart_s)
+        for other_us, _, domain, local in tied[-_MOST_PER_TIE - 1 :]
+        if (local != own_local or domain != own_domain) and (apart_s := abs(other_us - at_us) / 1e6) < RECENT_S
     ]

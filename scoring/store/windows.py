@@ -3,6 +3,7 @@
 import math
 import struct
 from bisect import bisect_left, bisect_right
+from collections import Counter
 from collections.abc import Sequence
 from operator import itemgetter
 from typing import Any, Literal, NamedTuple
@@ -14,6 +15,7 @@ Aggregate = Literal["count", "distinct", "sum"]
 NUMBER = struct.Struct(">d")
 TAGGED, SUMMED = struct.Struct(f">Iq11x{TAG_BYTES}s"), struct.Struct(">Iq11xd")
 """An entry's mark, time and value."""
+_BUSY = 200
 
 
 class Table(NamedTuple):
@@ -59,12 +61,14 @@ class _Timeline:
     what keeps a hot key as cheap as a quiet one.
     """
 
-    __slots__ = ("_end", "_entries", "_shape", "_start", "times", "values")
+    __slots__ = ("_end", "_entries", "_shape", "_start", "_tally", "times", "values")
 
     def __init__(self, journal: Journal, layout: struct.Struct) -> None:
         self._shape = journal.shape
         self._entries: list[tuple[Any, ...]] = list(layout.iter_unpack(journal.data))
         self._start = self._end = 0
+        self._tally: dict[bytes, int] | None = None
+        """On a busy key, how often each value occurs."""
         self.times: list[int] = []
         self.values: list[Any] = []
 
@@ -78,14 +82,17 @@ class _Timeline:
         if not (self._start <= start < self._end <= end):
             entries = sorted(self._entries[start:end], key=itemgetter(1))
             self.times, self.values = [entry[1] for entry in entries], [entry[2] for entry in entries]
+            self._tally = None
         else:
-            for _, at_us, _ in self._entries[self._start : start]:
+            for _, at_us, value in self._entries[self._start : start]:
                 position = bisect_left(self.times, at_us)  # Of equal times, the first recorded stands first.
                 del self.times[position], self.values[position]
+                self._count(value, -1)
             for _, at_us, value in self._entries[self._end : end]:
                 position = bisect_right(self.times, at_us)
                 self.times.insert(position, at_us)
                 self.values.insert(position, value)
+                self._count(value, 1)
         self._start, self._end = start, end
 
     def aggregate(self, table: Table, end_us: int) -> int | float:
@@ -95,7 +102,21 @@ class _Timeline:
         if aggregate == "count":
             return last - first
         if aggregate == "distinct":
-            distinct = set(self.values[first:last])
-            return len(distinct) - (NO_TAG in distinct)
+            return self._distinct(first, last)
         total = math.fsum(self.values[first:last])
         return int(total) if total.is_integer() else total
+
+    def _distinct(self, first: int, last: int) -> int:
+        if last - first > _BUSY:
+            # A flood has one value throughout, or a new one each time. Neither needs the window to be read.
+            tally = self._tally = self._tally or Counter(self.values)
+            if len(tally) == 1:
+                return int(NO_TAG not in tally)
+            if len(tally) == len(self.values) and NO_TAG not in tally:
+                return last - first
+        distinct = set(self.values[first:last])
+        return len(distinct) - (NO_TAG in distinct)
+
+    def _count(self, value: bytes, step: int) -> None:
+        if self._tally is not None and (total := self._tally.pop(value, 0) + step):
+            self._tally[value] = total

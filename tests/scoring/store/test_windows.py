@@ -123,6 +123,15 @@ async def test_a_hot_key_saturates_and_stays_small(scorer):
     assert 2000 * TAGGED.size <= max(sizes) <= 3000 * TAGGED.size
 
 
+@pytest.mark.parametrize("kind_of", [lambda n: "same", str, lambda n: str(min(n, 400)), lambda n: str(n // 500)])
+async def test_a_busy_key_matches_a_brute_force_count_up_to_its_cap(open_scorer, kind_of):
+    scorer = await open_scorer(TABLES.replace("metadata.kind}", "metadata.kind, cap: 300}"))
+    orders = [order(n, n / 1000, metadata={"key": "hot", "kind": kind_of(n)}) for n in range(1200)]
+    decisions = await scorer.all(*orders[:700]) + await scorer.all(*orders[700:])
+    expected = [len({kind_of(earlier) for earlier in range(max(0, n - 299), n + 1)}) for n in range(1200)]
+    assert [decision.velocity["kinds"] for decision in decisions] == expected
+
+
 async def test_a_cap_can_be_set(open_scorer):
     scorer = await open_scorer("velocity: {signups_ip_1h: {cap: 10}}")
     assert await counts(scorer, *range(40)) == [*range(1, 11), *[10] * 30]
