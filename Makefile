@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 INSTALLED_DEV := .venv/.installed-dev
 
-.PHONY: run test test-system test-all lint format check bench docs
+.PHONY: run test test-system test-all lint format check bench docs constraints
 
 run: $(INSTALLED)
 	$(BIN)/fraudstream dev
@@ -28,6 +28,18 @@ format: $(INSTALLED_DEV)
 	$(BIN)/ruff check --fix .
 
 check: lint test
+
+# Needs Java 17, Maven and Redis, and takes about half an hour.
+bench: $(INSTALLED_DEV)
+	$(BIN)/python -m benchmarks.suite
+
+docs: $(INSTALLED_DEV)
+	$(BIN)/python -m scripts.build_reference
+
+constraints: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip compile --quiet --upgrade --universal --python-version 3.11 --extra dev --no-header --no-annotate \
+		--output-file constraints.txt pyproject.toml
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fraudstream needs Python 3.11 or later")'

@@ -3,16 +3,20 @@
 import statistics
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from typing import Any
 
 from benchmarks.contenders import CONTENDERS
 from benchmarks.rig import WARM_UP, Rig, encoded, print_table, progress, run_parts, synthetic
 
 _BURSTS = 5
-_SHARED = {
-    "Spread": {},
-    "One IP": {"ip_address": "203.0.113.7"},
-    "One device": {"device_fingerprint": "one-device"},
-    "One referrer": {"referral": {"referrer_id": "one-referrer", "kind": "customer"}},
+# A hot key's events are flagged and raise alerts, which has a cost of its own. Self-referrals show that cost alone.
+_CHANGES: dict[str, Callable[[dict[str, Any]], dict[str, Any]]] = {
+    "Spread": lambda event: {},
+    "Spread, all flagged": lambda event: {"referral": {"referrer_id": event["user_id"], "kind": "customer"}},
+    "One IP": lambda event: {"ip_address": "203.0.113.7"},
+    "One device": lambda event: {"device_fingerprint": "one-device"},
+    "One referrer": lambda event: {"referral": {"referrer_id": "one-referrer", "kind": "customer"}},
 }
 
 
@@ -27,8 +31,8 @@ def measure(rig: Rig, options: Namespace) -> None:
         for number, event in enumerate(synthetic(WARM_UP + burst * _BURSTS, kinds=["signup"], fraud_share=0))
     ]
     rows, costs_us = [], []
-    for title, shared in _SHARED.items():
-        events = encoded(signups[:WARM_UP]) + encoded(event | shared for event in signups[WARM_UP:])
+    for title, change in _CHANGES.items():
+        events = encoded(signups[:WARM_UP]) + encoded(event | change(event) for event in signups[WARM_UP:])
         with rig.running(CONTENDERS["worker"], events[:WARM_UP]) as run:
             paces = [run.feed(events[start : start + burst]) for start in range(WARM_UP, len(events), burst)]
             run.check(events)
@@ -39,7 +43,7 @@ def measure(rig: Rig, options: Namespace) -> None:
         figures = (f"{each:,.0f}" for each in (costs_us[-1], each_us[0], each_us[-1], *cpu_us))
         rows.append([title, f"{costs_us[-1] / costs_us[0]:.2f}", *figures])
     print_table(
-        f"{burst * _BURSTS:,} synthetic referred signups, one run each. A hot key's are flagged, so raise alerts too.",
+        f"{burst * _BURSTS:,} synthetic referred signups, one run each.",
         ["", "Cost over spread", "µs/event", "First fifth", "Last fifth", "Worker CPU µs", "Redis CPU µs"],
         rows,
     )

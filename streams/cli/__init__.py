@@ -12,7 +12,7 @@ from schemas import FraudstreamError
 
 def main() -> None:
     try:
-        _command_line(sys.argv[1] if len(sys.argv) > 1 else "")(prog_name="fraudstream")
+        command_line(sys.argv[1] if len(sys.argv) > 1 else "")(prog_name="fraudstream")
     except FraudstreamError as error:
         print(f"fraudstream: {error}", file=sys.stderr)
         sys.exit(2)
@@ -21,7 +21,7 @@ def main() -> None:
         sys.exit(141)
 
 
-def _command_line(wanted: str) -> typer.Typer:
+def command_line(wanted: str = "") -> typer.Typer:
     """Load only the command that was asked for, so that `score` does not wait for Kafka's and FastAPI's imports."""
     root = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     root.callback(help="Explained fraud scores for signups, orders and Stripe webhooks.")(lambda: None)
