@@ -23,6 +23,8 @@ class Contender(NamedTuple):
     outputs_per_event: int
     is_complete: Callable[[Sequence[Pair], Iterable[Pair]], bool]
     """Given every input and every output."""
+    revises: bool = False
+    """Revisions would inflate a count of its outputs, so its own count of finished inputs is used."""
 
 
 def _copied(inputs: Sequence[Pair], outputs: Iterable[Pair]) -> bool:

@@ -55,7 +55,7 @@ class Run:
         self.input, self.output = deployment.topic("signups"), deployment.topic("decisions")
         self.reader = Consumer({"bootstrap.servers": rig.broker, "group.id": "unused", "enable.auto.commit": False})
         self.partitions = [TopicPartition(self.output, number) for number in range(_PARTITIONS)]
-        self._rig, self._contender, self._service = rig, contender, service
+        self._rig, self._contender, self.service = rig, contender, service
         self._producer = deployment.producer(queue_buffering_max_messages=0)
         self._fed = 0
         # One record time for all, so that the peers' windows hold counts that can be checked.
@@ -100,13 +100,19 @@ class Run:
         ends = self.reader.offsets_for_times([TopicPartition(self.output, n, -1) for n in range(_PARTITIONS)], 60)
         return sum(end.offset for end in ends)
 
+    def _finished(self) -> float:
+        if self._contender.revises:
+            time.sleep(0.1)  # A scrape takes the worker's own time.
+            return self.service.metric("fraudstream_records_total", topic=self.input)
+        return self._written()
+
     def _wait_for(self, count: int) -> None:
         last, moved_at = -1, time.monotonic()
-        while (written := self._written()) < count:
+        while (written := self._finished()) < count:
             if written != last:
                 last, moved_at = written, time.monotonic()
-            if self._service.process.poll() is not None or time.monotonic() - moved_at > _STALLED_AFTER_S:
-                log = self._service.output[-3000:]
+            if self.service.process.poll() is not None or time.monotonic() - moved_at > _STALLED_AFTER_S:
+                log = self.service.output[-3000:]
                 raise SystemExit(f"{self._contender.title} stopped at {written} of {count} outputs\n{log}")
             time.sleep(0.02)
 
@@ -120,10 +126,10 @@ class Rig:
     redis_process: psutil.Process
 
     @contextmanager
-    def running(self, contender: Contender, warm_up: Sequence[Pair]) -> Iterator[Run]:
+    def running(self, contender: Contender, warm_up: Sequence[Pair], **more: str) -> Iterator[Run]:
         self.redis.flushall()
         home = tempfile.mkdtemp(dir=self.folder)
-        settings = {"KAFKA_PARTITIONS": _PARTITIONS, "KAFKA_SESSION_TIMEOUT_S": 30}
+        settings = {"KAFKA_PARTITIONS": _PARTITIONS, "KAFKA_SESSION_TIMEOUT_S": 30, **more}
         # The peers keep their state in the current folder. A deployment prints its logs as it ends.
         with (
             chdir(home),

@@ -93,7 +93,7 @@ class Engine:
         """
         context, now = self._context, self._context.now()
         budget_s = self.settings.lookup_budget_ms / 1000 if lookup_budget_s is ... else lookup_budget_s
-        events = [event if event.event_id and event.occurred_at else stamped(event, now) for event in events]
+        events = [stamped(event, now) for event in events]
         outcomes: list[Outcome] = []
         while len(outcomes) < len(events):
             event = events[len(outcomes)]

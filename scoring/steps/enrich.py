@@ -21,6 +21,8 @@ from scoring.store.keys import DIGEST_BYTES
 from scoring.store.records import Record
 
 _CAUSE = "enrichment"
+_INVALID = Outcome(error=EventRejected("invalid_job", "job_id is not the id of an enrichment job"))
+_LOST = Outcome(ignored=Ignored("job_lost", "the job's decision has expired or was forgotten"))
 
 
 def put_aside(facts: Facts) -> bytes:
@@ -43,19 +45,16 @@ async def enrich(context: Context, job_ids: Sequence[str]) -> list[Outcome]:
     findings = dict.fromkeys(refs.values(), Findings())
     if context.lookups:
         findings |= zip(subjects, await context.lookups.gather(list(subjects.values()), None), strict=True)
-    invalid = Outcome(error=EventRejected("invalid_job", "job_id is not the id of an enrichment job"))
-    return [await _finish(context, refs[job], findings[refs[job]]) if job in refs else invalid for job in job_ids]
+    outcomes = {ref: await _finish(context, ref, found) for ref, found in findings.items()}
+    await index(context, [(ref, outcome.decision) for ref, outcome in outcomes.items() if outcome.decision])
+    return [outcomes[refs[job_id]] if job_id in refs else _INVALID for job_id in job_ids]
 
 
 async def _finish(context: Context, ref: bytes, findings: Findings) -> Outcome:
     record, is_new = await keep_revision(context, ref, _CAUSE, partial(_judge_again, context, findings))
     stored = record.caused_by(_CAUSE) if record else None
     metrics.ENRICHMENT_JOBS.labels("completed" if is_new else "repeated" if stored else "lost").inc()
-    if stored is None:
-        return Outcome(ignored=Ignored("job_lost", "the job's decision has expired or was forgotten"))
-    revision = to_publish(stored)
-    await index(context, [(ref, revision.decision)])
-    return Outcome((revision,))
+    return Outcome((to_publish(stored),)) if stored else _LOST
 
 
 def _judge_again(context: Context, findings: Findings, record: Record, latest: Decision) -> Draft | None:

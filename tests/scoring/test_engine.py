@@ -114,6 +114,7 @@ async def test_the_library_scores_without_a_server():
         assert verdict(await engine.score({"email": "ana@mailinator.com"})) == (90, "BLOCK")
         assert verdict(await engine.score(Signup(email="ana@gmail.com"))) == (0, "ALLOW")
         assert verdict(await engine.score(json.dumps(order()))) == (0, "ALLOW")
+        assert (await engine.score(Signup(email="ana@gmail.com", event_id="1", occurred_at="2500-01-01"))).warnings
         with pytest.raises(EventRejected, match="email is required"):
             await engine.score({})
         with pytest.raises(EventRejected, match="waits"):

@@ -51,6 +51,7 @@ async def test_the_person_may_come_back_with_a_clean_slate(scorer, clock):
     await scorer.all(*STORY)
     clock.now = START + 2 * DAY
     await scorer.engine.forget(email=EMAIL)
+    clock.now += DAY
     decision = await scorer.last(order(9, 3 * DAY, **HERS))
     assert not codes(decision) & {"FRAUD_ACCOUNT", "LINKED_TO_FRAUD"}
 
