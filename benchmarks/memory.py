@@ -8,6 +8,8 @@ from itertools import islice
 from benchmarks.contenders import CONTENDERS
 from benchmarks.rig import WARM_UP, Rig, encoded, median_pace, print_table, progress, run_parts, synthetic
 
+_SIGNUPS_A_STEP = 10_000
+"""Redis doubles its hash tables now and then, so one size alone could flatter or wrong it."""
 _STEPS = 5
 """To the smaller state. The last `--rounds` steps before each size give its speed."""
 
@@ -15,7 +17,7 @@ _STEPS = 5
 def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("--state", type=int, default=100_000, help="events in the smaller state; 0 leaves this out")
     parser.add_argument("--growth", type=int, default=10, help="how many times as many the larger state has")
-    parser.add_argument("--signups", type=int, default=30_000, help="for the bytes in Redis; 0 leaves this out")
+    parser.add_argument("--signups", type=int, default=100_000, help="for the bytes in Redis; 0 leaves this out")
 
 
 def measure(rig: Rig, options: Namespace) -> None:
@@ -34,15 +36,20 @@ def _bytes_per_signup(rig: Rig, count: int) -> None:
     events = encoded(synthetic(WARM_UP + count, kinds=["signup"], fraud_share=0))
     with rig.running(CONTENDERS["worker"], events[:WARM_UP]) as run:
         bytes_before, keys_before = _stored_bytes(rig), rig.redis.dbsize()
-        run.feed(events[WARM_UP:])
-        grown, keys = _stored_bytes(rig) - bytes_before, rig.redis.dbsize() - keys_before
-        timed = {key for key, _ in events[WARM_UP:]}
-        actions = [json.loads(value)["risk_summary"]["action"] for key, value in run.outputs() if key in timed]
-    allowed = actions.count("ALLOW")
+        grown = []
+        for start in range(WARM_UP, len(events), _SIGNUPS_A_STEP):
+            run.feed(events[start : start + _SIGNUPS_A_STEP])
+            grown.append((start + _SIGNUPS_A_STEP, _stored_bytes(rig) - bytes_before, rig.redis.dbsize() - keys_before))
+        allowed = {key for key, value in run.outputs() if json.loads(value)["risk_summary"]["action"] == "ALLOW"}
+    rows = []
+    for end, size, keys in grown:
+        signups = events[WARM_UP:end]
+        passed = sum(key in allowed for key, _ in signups)
+        rows.append([f"{len(signups):,}", f"{passed:,}", f"{size / passed:,.0f}", f"{keys / passed:.1f}"])
     print_table(
         "Redis for honest synthetic signups, before any key expires. The few flagged are charged to the allowed.",
         ["Signups", "Allowed", "Bytes per allowed signup", "Keys per allowed signup"],
-        [[f"{count:,}", f"{allowed:,}", f"{grown / allowed:,.0f}", f"{keys / allowed:.1f}"]],
+        rows,
     )
 
 

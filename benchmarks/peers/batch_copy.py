@@ -19,7 +19,7 @@ async def serve(health: Health) -> None:
             await publisher.publish([(OUTPUT, record.key, record.value) for record in records])
 
         app = BatchApp(GROUP, kafka, health)
-        app.batch_agent(INPUT, copy, batch_size=BATCH, concurrency=2)
+        app.batch_agent(INPUT, copy, batch_size=BATCH, concurrency=3)
         await app.serve()
 
 

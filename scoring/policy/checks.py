@@ -108,7 +108,7 @@ def _condition_mistakes(source: str, merged: Mapping[str, Any]) -> list[str]:
     except ValueError as error:
         return ["the condition does not parse: " + str(error).partition("<input>:")[2].partition("\n")[0]]
     samples: dict[str, dict[str, Any]] = {
-        "event": _sample_event() | dict(zip(conditions.DERIVED_FIELDS, ("a", "a", "a", 1.0), strict=True)),
+        "event": _sample_event() | dict(zip(conditions.DERIVED_FIELDS, ("a", "a", "a", "a", 1.0), strict=True)),
         "metadata": {},
         "signals": _sample(Signals),
         "velocity": dict.fromkeys(_names(merged.get("velocity")), 1),

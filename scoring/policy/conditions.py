@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from scoring.facts import Facts
 
 ROOTS = ("event", "metadata", "signals", "velocity", "lists")
-DERIVED_FIELDS = ("inbox", "email_domain", "subnet", "account_age_s")
+DERIVED_FIELDS = ("event_type", "inbox", "email_domain", "subnet", "account_age_s")
 BUILT_IN_LISTS = ("allowed_by", "blocked_by")
 FUNCTIONS = (
     *("size", "contains", "startsWith", "endsWith", "matches", "int", "uint", "double", "string", "bytes", "type"),
@@ -76,7 +76,13 @@ class Variables:
     def _all_of(self, root: str, facts: Facts) -> Mapping[str, Any]:
         history, traits = facts.history, facts.traits
         if root == "event":
-            derived = (traits.get("email"), traits.get("email_domain"), traits.get("subnet"), history.account_age_s)
+            derived = (
+                facts.kinds[0],
+                traits.get("email"),
+                traits.get("email_domain"),
+                traits.get("subnet"),
+                history.account_age_s,
+            )
             fields = vars(facts.event) | dict(zip(DERIVED_FIELDS, derived, strict=True))
             return fields | {"type": facts.kinds[0], "metadata": facts.event.metadata or {}}
         if root == "lists":

@@ -1,5 +1,6 @@
 """A batch of signups, orders and payments, from events to stored decisions, in a fixed few round trips."""
 
+import asyncio
 from collections import Counter
 from collections.abc import Sequence
 
@@ -46,8 +47,8 @@ async def decide(context: Context, events: Sequence[Scored], budget_s: float | N
     decided = [case for case in cases if revisions[case.ref]]
     _count_repeats([(case, revisions[case.ref][0].decision) for case in decided if new.get(case.ref) is not case])
     kept = [(ref, revision.decision) for ref, each in revisions.items() for revision in each]
-    await index(context, kept)
-    for case in await _awaited(context, decided):
+    _, awaited = await asyncio.gather(index(context, kept), _awaited(context, decided))
+    for case in awaited:
         revisions[case.ref] = _riding(await review.apply_waiting(context, case))
     return [Outcome(tuple(revisions[case.ref])) if revisions[case.ref] else _FORGOTTEN for case in cases]
 

@@ -1,5 +1,6 @@
 """Store decisions. A first decision goes to the first writer, and a later revision by compare-and-set."""
 
+import asyncio
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -86,11 +87,11 @@ async def keep_revision(
 
 async def index(context: Context, kept: Sequence[tuple[bytes, Decision]]) -> None:
     """Enter stored revisions, new or repeated, in what is derived from them. A repeat mends a crash before this."""
-    await context.board.note(kept)
     ip_retention_s = seconds(context.settings.ip_retention_days)
     due = {}
     for ref, decision in kept:
         due_s = decision.occurred_at.timestamp() + ip_retention_s
         if due_s < decision.decided_at.timestamp() + retention_s(context, decision):
             due[ref] = due_s
-    await ip_expiry.schedule(context.store, due, context.trails.of["user_id"].retention_s)
+    scheduling = ip_expiry.schedule(context.store, due, context.trails.of["user_id"].retention_s)
+    await asyncio.gather(context.board.note(kept), scheduling)

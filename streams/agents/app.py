@@ -74,6 +74,10 @@ class BatchApp(faust.App):
 
         self.agent(self.topic(topic, value_serializer="raw"), name=topic, concurrency=concurrency)(agent)
 
+    def release(self, batch: list[Record]) -> None:
+        """Called by a handler when what is left of its work may overlap with the next batch of the same partitions."""
+        self.inboxes[batch[0].topic].release(batch)
+
     @contextmanager
     def handling(self, record: Record) -> Iterator[None]:
         """Make `record` Faust's current event. Tables take their partition and their window's time from it."""

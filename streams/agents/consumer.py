@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 Handler = Callable[[list[Record]], Coroutine[Any, Any, None]]
 
 _LOOK_AGAIN_S = 0.02
+_BETWEEN_FETCHES_S = 0.008
 _LAG_EVERY_S = 2
 _COMMIT_TIMEOUT_S = 4
 
@@ -49,7 +50,7 @@ class BatchConsumer(driver.Consumer):
         """Give `handler` one batch after another, for ever. A batch is acknowledged if and when it returns."""
         inbox = self.app.inboxes[topic]
         while True:
-            while inbox.is_empty or not self._may_start_batches:
+            while not inbox.has_batch or not self._may_start_batches:
                 inbox.changed.clear()
                 await inbox.changed.wait()
             handling = asyncio.create_task(self._handle(topic, inbox, inbox.take(), handler))
@@ -124,8 +125,13 @@ class BatchConsumer(driver.Consumer):
         return connection
 
     async def _getmany(self, active_partitions: set[TP] | None, timeout: float) -> dict[TP, list[Any]]:
-        full = {topic for topic, inbox in self.app.inboxes.items() if inbox.is_full}
-        wanted = {tp for tp in active_partitions or () if tp.topic not in full}
+        inboxes = self.app.inboxes
+        if not all(inbox.is_empty for inbox in inboxes.values()):
+            # Records are waiting already. Fetching each newcomer by itself would take a quarter of the processor.
+            await asyncio.sleep(_BETWEEN_FETCHES_S)
+        active = set(active_partitions or ())
+        full = {tp for tp in active if tp.topic in inboxes and inboxes[tp.topic].is_full(tp.partition)}
+        wanted = active - full
         if not wanted:
             await asyncio.sleep(_LOOK_AGAIN_S)
             return {}

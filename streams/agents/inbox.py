@@ -23,42 +23,66 @@ class Record(Protocol):
 
 
 class Inbox:
-    """Batches may be acknowledged in any order: `unfinished` names the first offset that must not be committed."""
+    """Hands out batches in order within each partition.
+
+    A batch holds its partitions until it is released, so batches that run side by side never share one. They may be
+    acknowledged in any order: `unfinished` names the first offset that must not be committed.
+    """
 
     def __init__(self, batch_size: int) -> None:
         self.changed = asyncio.Event()
         self._batch_size = batch_size
-        self._waiting: deque[Record] = deque()
+        self._waiting: dict[int, deque[Record]] = {}
+        """By partition, the one that has waited longest first. None is empty."""
         self._waiting_bytes = 0
         self._taken: dict[int, list[Record]] = {}
+        self._holders: dict[int, list[Record]] = {}
 
     @property
     def is_empty(self) -> bool:
         return not self._waiting
 
     @property
-    def is_full(self) -> bool:
-        return len(self._waiting) >= 2 * self._batch_size or self._waiting_bytes >= _MAX_WAITING_BYTES
+    def has_batch(self) -> bool:
+        return not self._waiting.keys() <= self._holders.keys()
+
+    def is_full(self, partition: int) -> bool:
+        return len(self._waiting.get(partition, ())) >= self._batch_size or self._waiting_bytes >= _MAX_WAITING_BYTES
 
     def put(self, records: list[Record]) -> None:
-        self._waiting.extend(records)
-        self._waiting_bytes += _size(records)
-        self.changed.set()
+        """Records of one partition."""
+        if records:
+            self._waiting.setdefault(records[0].partition, deque()).extend(records)
+            self._waiting_bytes += _size(records)
+            self.changed.set()
 
     def take(self) -> list[Record]:
         """What is there, up to a batch. Waiting for more would only add latency: under load, batches fill anyway."""
-        batch = [self._waiting.popleft() for _ in range(min(self._batch_size, len(self._waiting)))]
+        batch: list[Record] = []
+        for partition in [each for each in self._waiting if each not in self._holders]:
+            if room := self._batch_size - len(batch):
+                waiting = self._waiting.pop(partition)
+                batch += [waiting.popleft() for _ in range(min(room, len(waiting)))]
+                self._holders[partition] = batch
+                if waiting:
+                    self._waiting[partition] = waiting
         self._waiting_bytes -= _size(batch)
         self._taken[id(batch)] = batch
         return batch
 
+    def release(self, batch: list[Record]) -> None:
+        """Let the next batch of its partitions start."""
+        self._holders = {partition: holder for partition, holder in self._holders.items() if holder is not batch}
+        self.changed.set()
+
     def acknowledge(self, batch: list[Record]) -> None:
+        self.release(batch)
         self._taken.pop(id(batch), None)
 
     def unfinished(self) -> dict[int, int]:
         """For each partition with records in hand, the lowest of their offsets."""
-        lowest: dict[int, int] = {}
-        for record in chain(*self._taken.values(), self._waiting):
+        lowest = {partition: waiting[0].offset for partition, waiting in self._waiting.items()}
+        for record in chain(*self._taken.values()):
             lowest[record.partition] = min(record.offset, lowest.get(record.partition, record.offset))
         return lowest
 
@@ -66,6 +90,7 @@ class Inbox:
         self._waiting.clear()
         self._waiting_bytes = 0
         self._taken.clear()
+        self._holders.clear()
 
 
 def _size(records: Iterable[Record]) -> int:

@@ -44,11 +44,11 @@ async def run_agents(engine: Engine, publisher: Publisher, kafka: KafkaSettings,
         (kafka.kafka_topic_stripe, "stripe"),
         (kafka.kafka_topic_feedback, "feedback"),
     ):
-        # Two at a time: one batch is decided while the one before it is published.
-        events = Delivery(Events(engine, default_type), publisher, kafka, health, in_order=True)
-        app.batch_agent(topic, events.deliver, batch_size=batch_size, concurrency=2)
+        # Three at a time: one batch uses the processor while another waits for Redis, and a third for Kafka.
+        events = Delivery(app, Events(engine, default_type), publisher, in_order=True)
+        app.batch_agent(topic, events.deliver, batch_size=batch_size, concurrency=3)
     # Jobs mostly wait, and each batch for its slowest, so many small ones run side by side.
-    jobs = Delivery(Jobs(engine), publisher, kafka, health, in_order=False)
+    jobs = Delivery(app, Jobs(engine), publisher, in_order=False)
     app.batch_agent(kafka.kafka_topic_enrichment, jobs.deliver, batch_size=50, concurrency=32)
 
     _collect_garbage_rarely()

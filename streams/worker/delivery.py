@@ -1,20 +1,17 @@
 """One batch from records to confirmed outputs. Its agent acknowledges the batch only after `deliver` returns."""
 
-import asyncio
 import logging
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractAsyncContextManager, nullcontext
 
 from schemas import DeadLetter, EventRejected
 from schemas.dead_letters import Origin
 from scoring.outcomes import Outcome
+from streams.agents.app import BatchApp
 from streams.agents.inbox import Record
 from streams.kafka.errors import RecordTooLarge
 from streams.kafka.publisher import Outgoing, Publisher
-from streams.kafka.settings import KafkaSettings
-from streams.process.health import Health
 from streams.worker import metrics
 from streams.worker.isolation import decide_safely
 from streams.worker.sources import Source
@@ -25,17 +22,17 @@ _Answered = Sequence[tuple[Record, Outcome]]
 
 
 class Delivery:
-    """With `in_order`, concurrent batches are decided one after another, and only their publishing overlaps."""
+    """With `in_order`, the batches of a partition are decided one after another, and only their publishing overlaps."""
 
-    def __init__(
-        self, source: Source, publisher: Publisher, kafka: KafkaSettings, health: Health, *, in_order: bool
-    ) -> None:
-        self._source, self._publisher, self._kafka, self._health = source, publisher, kafka, health
-        self._turn: AbstractAsyncContextManager[None] = asyncio.Lock() if in_order else nullcontext()
+    def __init__(self, app: BatchApp, source: Source, publisher: Publisher, *, in_order: bool) -> None:
+        self._app, self._source, self._publisher, self._in_order = app, source, publisher, in_order
+        self._kafka, self._health = app.kafka, app.health
 
     async def deliver(self, records: list[Record]) -> None:
-        async with self._turn:
-            outcomes = await decide_safely(self._source, records, self._health)
+        if not self._in_order:
+            self._app.release(records)
+        outcomes = await decide_safely(self._source, records, self._health)
+        self._app.release(records)
         await self._publish(list(zip(records, outcomes, strict=True)))
 
     async def _publish(self, answered: _Answered) -> None:

@@ -13,10 +13,13 @@ def record(partition, offset, size=10):
 @given(st.lists(st.integers(0, 2), max_size=30), st.randoms(use_true_random=False))
 def test_whatever_the_order_of_acknowledgements_no_unfinished_record_is_passed(partitions, random):
     inbox, left = Inbox(batch_size=3), [record(partition, 2 * n) for n, partition in enumerate(partitions)]
-    inbox.put(list(left))
+    for each in left:
+        inbox.put([each])
     taken = []
     while left:
-        if taken and (inbox.is_empty or random.random() < 0.4):
+        if taken and random.random() < 0.4:
+            inbox.release(random.choice(taken))
+        elif taken and (not inbox.has_batch or random.random() < 0.4):
             inbox.acknowledge(batch := taken.pop(random.randrange(len(taken))))
             left = [each for each in left if each not in batch]
         else:
@@ -27,6 +30,22 @@ def test_whatever_the_order_of_acknowledgements_no_unfinished_record_is_passed(p
 def test_a_few_huge_records_fill_it():
     inbox = Inbox(batch_size=500)
     inbox.put([record(0, n, size=1_000_000) for n in range(20)])
-    assert inbox.is_full
+    assert inbox.is_full(0)
     inbox.take()
-    assert not inbox.is_full
+    assert not inbox.is_full(0)
+
+
+def test_batches_share_no_partition_until_one_is_released():
+    def places(batch):
+        return [(each.partition, each.offset) for each in batch]
+
+    inbox = Inbox(batch_size=2)
+    for partition in (0, 1):
+        inbox.put([record(partition, offset) for offset in range(3)])
+    first, second = inbox.take(), inbox.take()
+    assert (places(first), places(second), inbox.has_batch) == ([(0, 0), (0, 1)], [(1, 0), (1, 1)], False)
+    inbox.release(second)
+    assert places(inbox.take()) == [(1, 2)]
+    inbox.put([record(1, 3)])
+    inbox.acknowledge(second)  # It no longer holds the partition, so this frees nothing.
+    assert not inbox.has_batch
