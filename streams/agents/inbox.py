@@ -44,7 +44,9 @@ class Inbox:
 
     @property
     def has_batch(self) -> bool:
-        return not self._waiting.keys() <= self._holders.keys()
+        """Each batch has a fixed cost, so one starts beside another only if it is at least half full."""
+        free = sum(len(waiting) for partition, waiting in self._waiting.items() if partition not in self._holders)
+        return free >= self._batch_size / 2 if self._holders else free > 0
 
     def is_full(self, partition: int) -> bool:
         return len(self._waiting.get(partition, ())) >= self._batch_size or self._waiting_bytes >= _MAX_WAITING_BYTES

@@ -49,3 +49,13 @@ def test_batches_share_no_partition_until_one_is_released():
     inbox.put([record(1, 3)])
     inbox.acknowledge(second)  # It no longer holds the partition, so this frees nothing.
     assert not inbox.has_batch
+
+
+def test_a_few_records_wait_for_the_batch_in_hand():
+    inbox = Inbox(batch_size=10)
+    inbox.put([record(0, 0)])
+    first = inbox.take()
+    inbox.put([record(1, 0)])
+    assert not inbox.has_batch
+    inbox.release(first)
+    assert inbox.has_batch
