@@ -49,6 +49,8 @@ def test_an_ambiguous_table_gets_one_line_and_no_answers():
 
 def test_a_pipe_is_answered_line_by_line_and_an_interrupt_ends_it():
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    # A shell starts background jobs with SIGINT ignored, and children inherit that unless we have a handler.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen([*FRAUDSTREAM, "score", "-", "--offline"], env=environment(), text=True, **pipes) as process:
         for line, key in [
             (json.dumps(order(0)), "decision_id"),
