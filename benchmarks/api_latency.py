@@ -24,7 +24,7 @@ from streams.simulation import demo_events
 from tests.support.apache_kafka import ApacheKafka
 from tests.support.api import API_KEY, site_on
 from tests.support.kafka import Deployment
-from tests.support.processes import free_port
+from tests.support.ports import free_port
 
 _WARM_UP = 500
 

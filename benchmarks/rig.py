@@ -21,7 +21,8 @@ from benchmarks.contenders import Contender, Pair
 from streams.simulation import simulate
 from tests.support.apache_kafka import ApacheKafka
 from tests.support.kafka import Deployment
-from tests.support.processes import eventually, free_port
+from tests.support.ports import free_port
+from tests.support.processes import eventually
 from tests.support.redis_servers import redis_server
 from tests.support.service import Service
 

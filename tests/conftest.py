@@ -5,7 +5,7 @@ import pytest
 import redis
 
 from scoring.store.embedded import embedded_store
-from tests.support.processes import free_port
+from tests.support.ports import free_port
 
 
 @pytest.fixture(scope="session")

@@ -17,7 +17,8 @@ from scoring.policy.layers import Layer, default_layer
 from scoring.store.child import tethered
 from scripts.build_reference import pages
 from streams.cli import command_line
-from tests.support.processes import ROOT, environment, eventually, free_port
+from tests.support.ports import free_port
+from tests.support.processes import ROOT, environment, eventually
 
 PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 

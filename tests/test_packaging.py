@@ -11,7 +11,8 @@ from pathlib import Path
 import pytest
 
 from scoring.store.child import tethered
-from tests.support.processes import ROOT, environment, eventually, free_port
+from tests.support.ports import free_port
+from tests.support.processes import ROOT, environment, eventually
 
 
 def run(*command, **options):

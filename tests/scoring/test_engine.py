@@ -11,7 +11,7 @@ from schemas import Alert, EventRejected, Signup
 from scoring import ConfigurationError, Engine, Settings, StoreUnavailable
 from scoring.store import marker
 from tests.support.events import DAY, charge, dispute, failed_intent, feedback, order, referred, signup
-from tests.support.processes import free_port
+from tests.support.ports import free_port
 from tests.support.scorer import Clock, Scorer, alerts, verdict
 
 

@@ -5,7 +5,7 @@ import pytest
 from streams.kafka.embedded import embedded_broker
 from tests.support.apache_kafka import ApacheKafka
 from tests.support.kafka import Deployment
-from tests.support.processes import free_port
+from tests.support.ports import free_port
 
 
 @pytest.fixture

@@ -10,7 +10,8 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from scoring.store.child import tethered
-from tests.support.processes import ROOT, eventually, free_port
+from tests.support.ports import free_port
+from tests.support.processes import ROOT, eventually
 
 VERSION = "4.1.0"
 _ARTIFACTS = [("org.apache.kafka", "kafka_2.13", VERSION), ("org.slf4j", "slf4j-simple", "1.7.36")]

@@ -9,7 +9,7 @@ import httpx
 from scoring.store.embedded import embedded_store
 from streams.kafka.embedded import embedded_broker
 from tests.support.kafka import Deployment
-from tests.support.processes import free_port
+from tests.support.ports import free_port
 
 API_KEY, ADMIN_KEY = "scoring-key-for-tests", "admin-key-for-tests"
 KEYS = {"API_KEY": API_KEY, "ADMIN_API_KEY": ADMIN_KEY}

@@ -7,7 +7,8 @@ import redis
 
 from scoring.store.child import tethered
 from scoring.store.embedded import valkey_binary
-from tests.support.processes import eventually, free_port
+from tests.support.ports import free_port
+from tests.support.processes import eventually
 
 
 class DurableStore:

@@ -15,7 +15,8 @@ from scoring.store.child import tethered
 from streams.kafka.admin import consumer_lag, offset_ranges
 from streams.kafka.settings import KafkaSettings
 from streams.kafka.topics import ensure_topics, topic_for
-from tests.support.processes import FRAUDSTREAM, environment, eventually, fraudstream, free_port
+from tests.support.ports import free_port
+from tests.support.processes import FRAUDSTREAM, environment, eventually, fraudstream
 from tests.support.service import Service
 
 _ROLES = list(KafkaSettings.model_construct().topics)

@@ -1,7 +1,6 @@
 """Running the product as its users do."""
 
 import os
-import socket
 import subprocess
 import sys
 import time
@@ -9,12 +8,6 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 FRAUDSTREAM = [sys.executable, "-m", "streams"]
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 def environment(**settings):

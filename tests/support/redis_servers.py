@@ -5,7 +5,8 @@ from contextlib import ExitStack, contextmanager, suppress
 import redis
 
 from scoring.store.child import tethered
-from tests.support.processes import eventually, free_port
+from tests.support.ports import free_port
+from tests.support.processes import eventually
 
 
 def _answers(port, **options):
@@ -21,7 +22,8 @@ def redis_server(folder, port, *lines, sentinel=False, **client_options):
     (home / "redis.conf").write_text("\n".join(["bind 127.0.0.1", f"port {port}", f"dir {home}", *lines]))
     mode = ["--sentinel"] if sentinel else ["--save", ""]
     with tethered(["redis-server", home / "redis.conf", *mode], home / "log", grace_s=1) as process:
-        eventually(lambda: _answers(port, **client_options))
+        eventually(lambda: process.poll() is not None or _answers(port, **client_options))
+        assert process.poll() is None, (home / "log").read_text()
         yield process
 
 

@@ -16,7 +16,7 @@ from scoring.store.settings import StoreSettings
 from tests.support.asking import IP, ask, metric, subject, until
 from tests.support.lookup_servers import IPQS_KEY
 from tests.support.loopback_services import Reply
-from tests.support.processes import free_port
+from tests.support.ports import free_port
 from tests.support.redis_servers import redis_cluster
 
 US, LATE = Findings(ip_country_code="US"), Findings(late=True)

@@ -7,7 +7,8 @@ import trustme
 
 from scoring import ConfigurationError, Engine, Settings, StoreUnavailable
 from tests.support.events import signup
-from tests.support.processes import eventually, free_port
+from tests.support.ports import free_port
+from tests.support.processes import eventually
 from tests.support.redis_servers import redis_server
 from tests.support.scorer import Scorer
 

@@ -10,7 +10,8 @@ from streams.api.keys import Keys
 from streams.api.settings import ApiSettings
 from tests.support.api import ADMIN_KEY, API_KEY, KEYS, csrf_token, log_in, own_site, site_on
 from tests.support.events import feedback, signup
-from tests.support.processes import fraudstream, free_port
+from tests.support.ports import free_port
+from tests.support.processes import fraudstream
 from tests.support.scorer import Clock
 
 OPEN_TO_ALL = {

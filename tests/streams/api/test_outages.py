@@ -6,7 +6,8 @@ from tests.support.api import site_on, stripe_signature
 from tests.support.durable_store import DurableStore
 from tests.support.events import address, signup
 from tests.support.kafka import Deployment
-from tests.support.processes import eventually, free_port
+from tests.support.ports import free_port
+from tests.support.processes import eventually
 
 EVENT = {"email": address(0), "ip_address": "203.0.113.5"}
 

@@ -6,7 +6,8 @@ import redis
 
 from scoring import Engine, Settings
 from streams.kafka.topics import ensure_topics
-from tests.support.processes import fraudstream, free_port
+from tests.support.ports import free_port
+from tests.support.processes import fraudstream
 
 KEYS = {"API_KEY": "a-scoring-key-for-tests", "ADMIN_API_KEY": "an-admin-key-for-tests"}
 

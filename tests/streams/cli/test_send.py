@@ -1,7 +1,8 @@
 import json
 
 from tests.support.events import charge, feedback, order, signup
-from tests.support.processes import fraudstream, free_port
+from tests.support.ports import free_port
+from tests.support.processes import fraudstream
 
 
 def test_each_event_reaches_its_topic_without_its_label(embedded_deployment):

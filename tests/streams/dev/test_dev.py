@@ -12,7 +12,8 @@ import psutil
 import pytest
 
 from scoring.store.child import tethered
-from tests.support.processes import FRAUDSTREAM, environment, eventually, fraudstream, free_port
+from tests.support.ports import free_port
+from tests.support.processes import FRAUDSTREAM, environment, eventually, fraudstream
 from tests.support.service import Service
 
 

@@ -12,7 +12,8 @@ from ruamel.yaml import YAML
 
 from tests.support.apache_kafka import VERSION, ApacheKafka
 from tests.support.kafka import Deployment
-from tests.support.processes import ROOT, free_port
+from tests.support.ports import free_port
+from tests.support.processes import ROOT
 
 SERVICES = YAML(typ="safe").load(ROOT / "docker-compose.yaml")["services"]
 DOCKERFILE = (ROOT / "Dockerfile").read_text().replace("\\\n", " ")

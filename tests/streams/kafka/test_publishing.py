@@ -7,7 +7,8 @@ from streams.kafka.publisher import open_publisher
 from streams.kafka.settings import KafkaSettings
 from streams.kafka.topics import ensure_topics, topic_for
 from tests.support import events
-from tests.support.processes import eventually, free_port
+from tests.support.ports import free_port
+from tests.support.processes import eventually
 
 
 async def test_published_records_arrive_and_each_key_keeps_its_order(deployment):

@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives import serialization
 from tests.support import events
 from tests.support.apache_kafka import ApacheKafka
 from tests.support.kafka import Deployment
-from tests.support.processes import free_port
+from tests.support.ports import free_port
 
 pytestmark = pytest.mark.system
 

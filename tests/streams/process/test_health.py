@@ -3,7 +3,8 @@ import asyncio
 from scoring.errors import StoreUnavailable
 from streams.process.health import Health
 from streams.process.probes import serving_probes
-from tests.support.processes import eventually, free_port
+from tests.support.ports import free_port
+from tests.support.processes import eventually
 from tests.support.service import Service
 
 

@@ -20,7 +20,7 @@ from streams.watcher.delivery.http import open_client
 from streams.watcher.delivery.intake import Intake
 from streams.watcher.delivery.settings import DeliverySettings
 from streams.watcher.delivery.shelf import Shelf
-from tests.support.processes import free_port
+from tests.support.ports import free_port
 from tests.support.receiver import Receiver
 
 OUTBOX_KEYS = "fs:{" + "?" * 20 + "}"

@@ -7,7 +7,8 @@ from confluent_kafka import OFFSET_END, ConsumerGroupTopicPartitions, TopicParti
 from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource, NewTopic
 from standardwebhooks import Webhook
 
-from tests.support.processes import eventually, free_port
+from tests.support.ports import free_port
+from tests.support.processes import eventually
 from tests.support.watching import ATTACKER, card_test, decide, flagged, own_topic, wave_records, waves
 
 pytestmark = pytest.mark.system

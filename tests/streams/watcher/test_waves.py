@@ -4,7 +4,8 @@ import json
 from datetime import datetime
 
 from tests.support.events import DAY, HOUR, START, charge, failed_intent, feedback, order, referred, signup
-from tests.support.processes import eventually, free_port
+from tests.support.ports import free_port
+from tests.support.processes import eventually
 from tests.support.watching import (
     ATTACKER,
     THROWAWAY,

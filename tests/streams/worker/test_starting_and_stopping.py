@@ -9,7 +9,8 @@ from streams.kafka.embedded import embedded_broker
 from tests.support import events
 from tests.support.durable_store import DurableStore
 from tests.support.kafka import Deployment
-from tests.support.processes import eventually, fraudstream, free_port
+from tests.support.ports import free_port
+from tests.support.processes import eventually, fraudstream
 
 
 def refusal(*arguments, **settings):
