@@ -14,6 +14,9 @@ class Origin(Output):
     partition: int
     offset: int
 
+    def __str__(self) -> str:
+        return f"{self.topic}:{self.partition}:{self.offset}"
+
 
 class Cause(Output):
     code: str

@@ -54,9 +54,8 @@ def decision_lines(decision: Decision) -> Text:
 
 
 def dead_letter_line(letter: DeadLetter) -> Text:
-    origin = letter.origin
     return Text.assemble(
-        printable(f"{origin.topic}:{origin.partition}:{origin.offset} ", 300),
+        printable(f"{letter.origin} ", 300),
         (printable(letter.error.code), "red"),
         f" {printable(letter.error.message, 300)}",
         (" (truncated)" if letter.truncated else "", "dim"),

@@ -30,8 +30,7 @@ class Filed:
 
     @property
     def origin(self) -> str:
-        origin = self.letter.origin
-        return f"{origin.topic}:{origin.partition}:{origin.offset}"
+        return str(self.letter.origin)
 
 
 async def read_dead_letters(settings: KafkaSettings) -> AsyncIterator[Filed | None]:

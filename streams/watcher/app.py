@@ -42,7 +42,7 @@ async def serve_watcher(health: Health) -> None:
     if delivery.webhook_urls and not delivery.signers:
         log.warning("WEBHOOK_SECRET is not set, so webhooks go unsigned")
     async with Engine.open(settings) as engine, open_publisher(kafka) as publisher, open_client(delivery) as client:
-        servers = Servers(engine, publisher, kafka, health)
+        servers = Servers(publisher, kafka, health, engine)
         app = BatchApp(
             f"{kafka.kafka_group_id}-watcher",
             kafka,

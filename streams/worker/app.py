@@ -8,6 +8,7 @@ from typing import NoReturn
 from scoring import Engine, Settings
 from scoring.errors import ConfigurationError
 from streams.agents.app import BatchApp
+from streams.agents.outlet import Outlet
 from streams.kafka.publisher import Publisher, open_publisher
 from streams.kafka.settings import KafkaSettings
 from streams.kafka.topics import ensure_topics
@@ -36,7 +37,7 @@ async def serve_worker(settings: Settings, health: Health) -> None:
 
 
 async def run_agents(engine: Engine, publisher: Publisher, kafka: KafkaSettings, health: Health) -> None:
-    app = BatchApp(kafka.kafka_group_id, kafka, health)
+    app, outlet = BatchApp(kafka.kafka_group_id, kafka, health), Outlet(publisher, kafka, health)
     batch_size = WorkerSettings.load().worker_batch_size
     for topic, default_type in (
         (kafka.kafka_topic_signups, "signup"),
@@ -45,10 +46,10 @@ async def run_agents(engine: Engine, publisher: Publisher, kafka: KafkaSettings,
         (kafka.kafka_topic_feedback, "feedback"),
     ):
         # Three at a time: one batch uses the processor while another waits for Redis, and a third for Kafka.
-        events = Delivery(app, Events(engine, default_type), publisher, in_order=True)
+        events = Delivery(app, Events(engine, default_type), outlet, in_order=True)
         app.batch_agent(topic, events.deliver, batch_size=batch_size, concurrency=3)
     # Jobs mostly wait, and each batch for its slowest, so many small ones run side by side.
-    jobs = Delivery(app, Jobs(engine), publisher, in_order=False)
+    jobs = Delivery(app, Jobs(engine), outlet, in_order=False)
     app.batch_agent(kafka.kafka_topic_enrichment, jobs.deliver, batch_size=50, concurrency=32)
 
     _collect_garbage_rarely()

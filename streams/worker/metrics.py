@@ -6,5 +6,4 @@ LATENCY = Histogram(
     ["topic"],
     buckets=(0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300),
 )
-DEAD_LETTERS = Counter("fraudstream_dead_letters_total", "Records sent to the dead letters.", ["topic", "code"])
 IGNORED = Counter("fraudstream_ignored_total", "Valid records that need no decision.", ["kind"])

@@ -74,4 +74,4 @@ def waves(deployment):
 @asynccontextmanager
 async def open_servers(deployment):
     async with open_engine(deployment) as engine, open_publisher(deployment.settings) as publisher:
-        yield Servers(engine, publisher, deployment.settings, Health(stuck_after_s=120))
+        yield Servers(publisher, deployment.settings, Health(stuck_after_s=120), engine)

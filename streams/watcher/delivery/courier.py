@@ -14,13 +14,14 @@ from pydantic import ValidationError
 from schemas import DeadLetter
 from schemas.dead_letters import Origin
 from streams.agents.inbox import Record
+from streams.agents.outlet import letter_for
 from streams.watcher import metrics
 from streams.watcher.delivery.endpoints import Endpoint, Envelope
 from streams.watcher.delivery.http import Answer
 from streams.watcher.delivery.outbox import Outbox, Parcel, Turn
 from streams.watcher.delivery.settings import DeliverySettings
 from streams.watcher.delivery.shelf import Shelf
-from streams.watcher.servers import Servers, letter_for
+from streams.watcher.servers import Servers
 
 log = logging.getLogger(__name__)
 

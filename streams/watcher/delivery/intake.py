@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from pydantic import ValidationError
 
 from streams.agents.inbox import Record
+from streams.agents.outlet import letter_for
 from streams.watcher.delivery.courier import Courier
 from streams.watcher.delivery.endpoints import Envelope
 from streams.watcher.delivery.outbox import Parcel
 from streams.watcher.delivery.shelf import Shelf
-from streams.watcher.servers import Servers, letter_for
+from streams.watcher.servers import Servers
 
 
 class Intake:

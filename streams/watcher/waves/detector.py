@@ -14,8 +14,9 @@ from pydantic import BaseModel, ValidationError
 from schemas.alerts import AttackWaveAlert, WaveDimension
 from streams.agents.app import BatchApp
 from streams.agents.inbox import Record
+from streams.agents.outlet import letter_for
 from streams.watcher import metrics
-from streams.watcher.servers import Servers, letter_for
+from streams.watcher.servers import Servers
 from streams.watcher.waves.bursts import Quiet, audible, bounded, bursts
 from streams.watcher.waves.description import describe
 from streams.watcher.waves.settings import WaveSettings

@@ -13,8 +13,9 @@ from scoring.archive import Searchable
 from scoring.store import operations, records
 from scoring.traits import traits_of_decision
 from streams.agents.inbox import Record
+from streams.agents.outlet import letter_for
 from streams.kafka.publisher import Outgoing
-from streams.watcher.servers import Servers, letter_for
+from streams.watcher.servers import Servers
 
 TRAIT_OF: dict[WaveDimension, Searchable] = {
     "ip": "ip_address",

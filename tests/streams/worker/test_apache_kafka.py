@@ -65,3 +65,20 @@ async def test_a_decision_too_large_for_its_topic_stalls_nothing(apache_address,
         assert {r.key() for r in deployment.everything("decisions")} == {b"s%d" % n for n in range(10) if n != 4}
         (letter,) = deployment.read("dead_letters")
         assert (letter["origin"]["offset"], letter["error"]["code"]) == (4, "output_too_large")
+
+
+async def test_a_dead_letter_too_large_for_its_topic_goes_without_its_value(apache_address, redis_url, tmp_path):
+    with Deployment(apache_address, redis_url, tmp_path) as deployment:
+        small = {deployment.topic(role): {"max.message.bytes": "2500"} for role in ("decisions", "dead_letters")}
+        await ensure_topics(deployment.settings, small)
+        deployment.start("worker", "--offline")
+        too_large = events.signup(1, metadata={"note": "x" * 3000})
+        deployment.produce("signups", [too_large, b"y" * 3000, b"z", events.signup(2)])
+        assert deployment.read("decisions", timeout_s=20)[0]["event_id"] == "s2"
+        deployment.wait_until_committed()
+        letters = [json.loads(record.value()) for record in deployment.everything("dead_letters")]
+        assert {(x["origin"]["offset"], x["error"]["code"], x["value_base64"], x["truncated"]) for x in letters} == {
+            (0, "output_too_large", "", True),
+            (1, "invalid_json", "", True),
+            (2, "invalid_json", "eg==", False),
+        }
