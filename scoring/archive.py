@@ -13,7 +13,7 @@ from scoring.signals.network import line_and_subnet
 from scoring.steps.enrich import ref_of_job
 from scoring.steps.tables import shape_of
 from scoring.store import journal, operations
-from scoring.store.records import EVENT_TYPES, KEY_PATTERN, Record, event_ref
+from scoring.store.records import EVENT_TYPES, FORGOTTEN, KEY_PATTERN, Record, event_ref, record_key
 from scoring.store.trails import trail_key
 from scoring.traits import traits_of_decision
 
@@ -61,6 +61,22 @@ class Archive:
         ref = ref_of_job(job_id)
         return next(iter(await self.latest([ref])), None) if ref else None
 
+    async def forgotten(self, refs: Sequence[bytes]) -> list[bool]:
+        return [value == FORGOTTEN for value in await self._stored(refs)]
+
+    async def scopes(self, decisions: Sequence[Decision]) -> list[str | None]:
+        """The scope in which each was counted, or None if its person has been forgotten since."""
+        stored = await self._stored([self.ref(each.event_type, each.event_id) for each in decisions])
+        scopes: list[str | None] = []
+        for decision, value in zip(decisions, stored, strict=True):
+            if value == FORGOTTEN:
+                scopes.append(None)
+            elif payment := decision.payment:
+                scopes.append(self._context.scope(payment.account, payment.livemode))
+            else:  # An order's Connect account is in its record only.
+                scopes.append(record.scope if (record := Record.unpack(value)) else "")
+        return scopes
+
     async def search(
         self, trait: Searchable, value: str, limit: int = 50, since: datetime | None = None
     ) -> list[Decision]:
@@ -102,6 +118,9 @@ class Archive:
                 page = []
         for revisions in await self._read(page):
             yield revisions
+
+    async def _stored(self, refs: Sequence[bytes]) -> list[bytes]:
+        return await operations.get_all(self._context.store, [record_key(ref) for ref in refs])
 
     async def _read(self, keys: Sequence[bytes]) -> list[list[Decision]]:
         records = map(Record.unpack, await operations.get_all(self._context.store, keys))

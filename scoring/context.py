@@ -14,7 +14,7 @@ from scoring.settings import Settings
 from scoring.store import marker, operations
 from scoring.store.connection import Store
 from scoring.store.keys import Hasher
-from scoring.store.records import Record, record_key
+from scoring.store.records import Record, read_records
 from scoring.store.trails import TrailShapes
 
 CONFIG_KEYS = (marker.KEY, in_force.HEAD_KEY, lists.HEAD_KEY)
@@ -63,7 +63,7 @@ class Context:
         return self.hasher.key(b"v", f"{scope}|{series.identity}|{value}")
 
     async def records(self, refs: Sequence[bytes]) -> list[Record | None]:
-        return [Record.unpack(value) for value in await operations.get_all(self.store, [record_key(r) for r in refs])]
+        return await read_records(self.store, refs)
 
     async def follow_config(self, values: Sequence[bytes]) -> None:
         """Take up what has changed, given the values at `CONFIG_KEYS`."""

@@ -41,6 +41,14 @@ class Settings(GeneralSettings, StoreSettings, PolicySettings, LookupSettings, D
             update={"redis_url": None, "redis_host": None, "redis_sentinels": [], "hash_secret": None}
         )
 
+    def require_store(self) -> Self:
+        """For all that shares the workers' state. The embedded store would silently give it an empty one."""
+        if self.store_url is None:
+            raise ConfigurationError(
+                "REDIS_URL is not set; point it at the store that the workers share, or try `fraudstream dev`"
+            )
+        return self
+
     def secret(self) -> str:
         if self.hash_secret is not None:
             return self.hash_secret.get_secret_value()

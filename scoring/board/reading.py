@@ -4,14 +4,13 @@ from collections.abc import Sequence
 
 from schemas import Decision
 from scoring.board.tally import History
-from scoring.store import operations
 from scoring.store.connection import Store
-from scoring.store.records import Record, record_key
+from scoring.store.records import read_records
 
 
 async def read_decisions(store: Store, wanted: Sequence[tuple[bytes, int | None]]) -> list[Decision]:
     """For each `(ref, revision)` that is still stored, that revision. None stands for the latest."""
-    records = await _records(store, [ref for ref, _ in wanted])
+    records = await read_records(store, [ref for ref, _ in wanted])
     return [
         Decision.model_validate_json(record.revisions[(revision or 0) - 1].raw)
         for (_, revision), record in zip(wanted, records, strict=True)
@@ -23,12 +22,8 @@ async def with_histories(store: Store, kept: Sequence[tuple[bytes, Decision]]) -
     """Each revision with those before it. First revisions, which are nearly all, cost no read."""
     histories: list[tuple[bytes, History]] = [(ref, (each,)) for ref, each in kept if each.revision == 1]
     later = [(ref, each) for ref, each in kept if each.revision > 1]
-    for (ref, decision), record in zip(later, await _records(store, [ref for ref, _ in later]), strict=True):
+    for (ref, decision), record in zip(later, await read_records(store, [ref for ref, _ in later]), strict=True):
         if record:
             earlier = [Decision.model_validate_json(stored.raw) for stored in record.revisions[: decision.revision - 1]]
             histories.append((ref, (*earlier, decision)))
     return histories
-
-
-async def _records(store: Store, refs: Sequence[bytes]) -> list[Record | None]:
-    return [Record.unpack(value) for value in await operations.get_all(store, [record_key(ref) for ref in refs])]

@@ -3,13 +3,13 @@
 import asyncio
 import json
 import secrets
-from collections import defaultdict
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
 from typing import Any, Self
 
 from scoring.errors import StoreUnavailable
 from scoring.lookups.question import Answer
+from scoring.store import operations
 from scoring.store.connection import Store
 from scoring.store.keys import Hasher
 from scoring.store.script import Script
@@ -56,16 +56,8 @@ class Cache:
 
     async def read(self, keys: Sequence[bytes]) -> dict[bytes, dict[str, Any]]:
         """The answers that exist, in one round trip."""
-        by_slot = defaultdict(list)
-        for key in keys:
-            by_slot[key.partition(b"}")[0] if self._store.is_cluster else b""].append(key)
-        replies = await self._store.pipeline([("MGET", *group) for group in by_slot.values()])
-        return {
-            key: json.loads(value)
-            for group, values in zip(by_slot.values(), replies, strict=True)
-            for key, value in zip(group, values, strict=True)
-            if value and not value.startswith(_CLAIM)
-        }
+        stored = zip(keys, await operations.get_all(self._store, keys), strict=True)
+        return {key: json.loads(value) for key, value in stored if value and not value.startswith(_CLAIM)}
 
     async def answer_or_claim(self, key: bytes) -> dict[str, Any] | None:
         """Wait out another worker's claim. None means that the key is now ours to `settle`."""

@@ -1,5 +1,6 @@
 """The record of one event: every revision of its decision, as the bytes that were published."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from typing import NamedTuple
@@ -8,6 +9,8 @@ import msgpack
 import zstandard
 
 from schemas.events import EventType
+from scoring.store import operations
+from scoring.store.connection import Store
 from scoring.store.keys import Hasher, key_name
 
 EVENT_TYPES: tuple[EventType, ...] = ("signup", "order", "payment")
@@ -65,3 +68,8 @@ def event_ref(hasher: Hasher, event_type: str, event_id: str) -> bytes:
 
 def record_key(ref: bytes) -> bytes:
     return key_name(b"d" + ref[-1:], ref[:-1])
+
+
+async def read_records(store: Store, refs: Sequence[bytes]) -> list[Record | None]:
+    """None for one that was never stored, has expired or was forgotten."""
+    return [Record.unpack(value) for value in await operations.get_all(store, [record_key(ref) for ref in refs])]

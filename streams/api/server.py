@@ -12,7 +12,6 @@ import uvicorn
 import uvloop
 
 from scoring import Engine, Settings
-from scoring.errors import ConfigurationError
 from streams.api.app import build_app
 from streams.api.intake import Intake
 from streams.api.keys import Keys
@@ -40,8 +39,7 @@ def run_api(settings: Settings, host: str | None, port: int) -> None:
     process, api = ProcessSettings.load(), ApiSettings.load()
     if not settings.is_dev:
         api.require_keys()
-    if settings.store_url is None:
-        raise ConfigurationError("REDIS_URL is not set, and the API needs a store; to try it, run `fraudstream dev`")
+    settings.require_store()
     configure_logging(process.log_level)
     with _listening(host or process.listen_host, port) as listener:
         uvloop.run(_serve(settings, api, process, listener))

@@ -4,17 +4,13 @@ import getpass
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from scoring import ConfigurationError, Settings
+from scoring import Settings
 from scoring.store import marker
 from scoring.store.connection import Store, connect
 
 
 def live_settings() -> Settings:
-    """Settings that name a store. Without one the engine would start an empty one, and the command change nothing."""
-    settings = Settings.load(offline=True)
-    if settings.store_url is None:
-        raise ConfigurationError("set REDIS_URL to the store that the workers use")
-    return settings
+    return Settings.load(offline=True).require_store()
 
 
 @asynccontextmanager

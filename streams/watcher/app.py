@@ -35,10 +35,7 @@ async def serve_watcher(health: Health) -> None:
     """Connect, and work until cancelled. A server that is away at the start is an error; later it is waited for."""
     settings, kafka = Settings.load(offline=True), KafkaSettings.load()
     waves, delivery, digest = WaveSettings.load(), DeliverySettings.load(), DigestSettings.load()
-    if settings.store_url is None:
-        raise ConfigurationError(
-            "REDIS_URL is not set, and a watcher needs the workers' store; to try things, run `fraudstream dev`"
-        )
+    settings.require_store()
     if delivery.webhook_urls and not delivery.signers:
         log.warning("WEBHOOK_SECRET is not set, so webhooks go unsigned")
     async with Engine.open(settings) as engine, open_publisher(kafka) as publisher, open_client(delivery) as client:

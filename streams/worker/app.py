@@ -6,7 +6,6 @@ import logging
 from typing import NoReturn
 
 from scoring import Engine, Settings
-from scoring.errors import ConfigurationError
 from streams.agents.app import BatchApp
 from streams.agents.outlet import Outlet
 from streams.kafka.publisher import Publisher, open_publisher
@@ -25,10 +24,7 @@ _MAINTAIN_EVERY_S = 60
 async def serve_worker(settings: Settings, health: Health) -> None:
     """Connect, and work until cancelled. A server that is away at the start is an error; later it is waited for."""
     kafka = KafkaSettings.load()
-    if settings.store_url is None:
-        raise ConfigurationError(
-            "REDIS_URL is not set, and a worker needs a store; to try things, run `fraudstream dev`"
-        )
+    settings.require_store()
     async with Engine.open(settings) as engine, open_publisher(kafka) as publisher:
         await ensure_topics(kafka)
         if kafka.kafka_input_retention_days >= settings.decision_retention_days:

@@ -6,10 +6,8 @@ from datetime import UTC, datetime
 from schemas.alerts import AttackWave, AttackWaveAlert
 from scoring import Engine
 from scoring.steps.compose import stable_id
-from scoring.store import operations
-from scoring.store.records import FORGOTTEN, record_key
 from streams.watcher.waves.bursts import Burst
-from streams.watcher.waves.sightings import TRAIT_OF, WaveKey, scopes_of
+from streams.watcher.waves.sightings import TRAIT_OF, WaveKey
 
 _MOST_REASONS, _MOST_ACCOUNTS = 5, 100
 # Addresses change hands, so those who used one long before the attack are left out.
@@ -42,15 +40,15 @@ async def _accounts_on(engine: Engine, key: WaveKey, start_s: float) -> list[str
         return []
     since = _moment(start_s - _ADDRESS_LOOK_BACK_S) if key.dimension in ("ip", "subnet") else None
     decisions = await engine.archive.search(TRAIT_OF[key.dimension], key.value, 5 * _MOST_ACCOUNTS, since)
-    scopes = await scopes_of(engine, decisions)
+    scopes = await engine.archive.scopes(decisions)
     return [each.user_id or each.email for each, scope in zip(decisions, scopes, strict=True) if scope == key.scope]
 
 
 async def _accounts_in(engine: Engine, burst: Burst) -> list[str | None]:
     """Without those who have been forgotten since they were counted."""
     seen = burst.seen[-_MOST_ACCOUNTS:][::-1]
-    stored = await operations.get_all(engine.store, [record_key(bytes.fromhex(each.ref)) for each in seen])
-    return [each.account for each, value in zip(seen, stored, strict=True) if value != FORGOTTEN]
+    forgotten = await engine.archive.forgotten([bytes.fromhex(each.ref) for each in seen])
+    return [each.account for each, is_gone in zip(seen, forgotten, strict=True) if not is_gone]
 
 
 def _moment(at_s: float) -> datetime:

@@ -1,7 +1,7 @@
 """Decisions come keyed by event id. This sends the flagged ones on, keyed by what they have in common."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from pydantic import BaseModel, Field
@@ -10,7 +10,6 @@ from schemas import Decision
 from schemas.alerts import WaveDimension
 from scoring import Engine
 from scoring.archive import Searchable
-from scoring.store import operations, records
 from scoring.traits import traits_of_decision
 from streams.agents.inbox import Record
 from streams.agents.outlet import letter_for
@@ -71,7 +70,7 @@ class Sorter:
             except ValueError:
                 unreadable.append(letter_for(record, "not_a_decision", "only workers write to this topic"))
         engine, decisions = self._servers.engine, [decision for decision, _ in flagged]
-        scopes = await self._servers.health.retrying(lambda: scopes_of(engine, decisions))
+        scopes = await self._servers.health.retrying(lambda: engine.archive.scopes(decisions))
         by_key = defaultdict(list)
         for (decision, keys), scope in zip(flagged, scopes, strict=True):
             if scope is not None:
@@ -87,20 +86,6 @@ class Sorter:
             for start in range(0, len(seen), _MOST_PER_RECORD):
                 value = Sightings(key=key, seen=seen[start : start + _MOST_PER_RECORD]).model_dump_json()
                 yield self._topic, key.digest(self._servers.engine), value.encode()
-
-
-async def scopes_of(engine: Engine, decisions: Sequence[Decision]) -> list[str | None]:
-    """The scope in which the engine counted each, or None if its person has been forgotten since."""
-    keys = [records.record_key(engine.archive.ref(each.event_type, each.event_id)) for each in decisions]
-    scopes: list[str | None] = []
-    for decision, value in zip(decisions, await operations.get_all(engine.store, keys), strict=True):
-        if value == records.FORGOTTEN:
-            scopes.append(None)
-        elif payment := decision.payment:
-            scopes.append(("" if payment.livemode or engine.settings.is_dev else "test:") + (payment.account or ""))
-        else:  # An order's Connect account is in its record only.
-            scopes.append(record.scope if (record := records.Record.unpack(value)) else "")
-    return scopes
 
 
 def _keys_of(decision: Decision) -> dict[WaveDimension, str]:

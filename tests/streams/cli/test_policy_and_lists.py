@@ -70,7 +70,8 @@ def test_lists_add_show_and_remove(redis_url):
 @pytest.mark.parametrize("command", [["policy", "history"], ["lists", "show"], ["forget", "--user-id", "1"]])
 def test_a_command_for_the_live_store_needs_one(command):
     done = fraudstream(*command)
-    assert (done.returncode, done.stderr) == (2, "fraudstream: set REDIS_URL to the store that the workers use\n")
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert done.stderr.startswith("fraudstream: REDIS_URL is not set")
 
 
 def test_a_policy_pushed_under_load_reaches_two_workers_and_no_event_is_lost(deployment):
