@@ -7,12 +7,14 @@ from typing import Annotated, Literal
 
 from pydantic import AwareDatetime, BaseModel, Field
 
-from schemas import FraudstreamError, untidy
-from schemas.address import parse_address
+from schemas import Decision, FraudstreamError, untidy
+from schemas.address import Address, parse_address
+from scoring.datasets.lists import ip_number
 from scoring.facts import Facts
 from scoring.signals.inbox import canonical_inbox
 from scoring.store.connection import Store
 from scoring.store.script import Script
+from scoring.traits import Traits, traits_of_decision
 
 ListName = Literal["allow", "block"]
 ListKind = Literal["email", "domain", "ip", "device", "card", "user"]
@@ -122,22 +124,35 @@ class Lists:
         """The kinds of live entry on one list that the event matches."""
         if not self._index:
             return []
-        found = (e for kind, key in self._keys(name, facts) for e in self._index.get((name, kind, key), ()))
+        found = self._covering(name, facts.traits, facts.address, facts.event.ip_address)
         return sorted({entry.kind for entry in found if entry.is_live(now)})
 
-    def _keys(self, name: ListName, facts: Facts) -> Iterator[tuple[str, object]]:
-        yield from ((kind, facts.traits.get(trait)) for kind, trait in _TRAITS.items())
-        if address := facts.address:
+    def covering(self, decision: Decision, now: datetime) -> list[ListEntry]:
+        """The live entries that the decision's event would match now, the block list's first."""
+        about = traits_of_decision(decision), parse_address(decision.email or ""), decision.ip_address
+        found = (*self._covering("block", *about), *self._covering("allow", *about))
+        return [entry for entry in found if entry.is_live(now)]
+
+    def _covering(self, name: ListName, traits: Traits, address: Address | None, ip: str | None) -> list[ListEntry]:
+        keys = self._keys(name, traits, address, ip)
+        return [entry for kind, key in keys for entry in self._index.get((name, kind, key), ())]
+
+    def _keys(
+        self, name: ListName, traits: Traits, address: Address | None, ip: str | None
+    ) -> Iterator[tuple[str, object]]:
+        yield from ((kind, traits.get(trait)) for kind, trait in _TRAITS.items())
+        if address:
             if name == "block":
-                yield "email", facts.traits["email"]
+                yield "email", traits["email"]
             else:
                 # The canonical inbox mends typos such as gmial.com. Whoever owns that must not be let in as gmail.com.
-                yield from (("email", f"{local}@{address.domain}") for local in (address.local, address.untagged))
+                spellings = dict.fromkeys((address.local, address.untagged))
+                yield from (("email", f"{local}@{address.domain}") for local in spellings)
             labels = address.domain.split(".")
             yield from (("domain", ".".join(labels[start:])) for start in range(len(labels) - 1))
-        if facts.event.ip_address and self._prefixes:
-            ip = ipaddress.ip_address(facts.event.ip_address)
-            yield from (("ip", (v, bits, int(ip) >> bits)) for v, bits in self._prefixes if v == ip.version)
+        if ip and self._prefixes:
+            version, number = ip_number(ip)
+            yield from (("ip", (v, bits, number >> bits)) for v, bits in self._prefixes if v == version)
 
     async def _change(self, fields: Iterable[tuple[str, str]]) -> int:
         arguments = [text for pair in fields for text in pair]

@@ -1,12 +1,8 @@
-"""What of a decision can go on an allow or block list, and what already is."""
-
-import ipaddress
-from collections.abc import Iterable, Mapping
+"""What of a decision can go on an allow or block list."""
 
 from schemas import Decision
 from schemas.address import parse_address
-from scoring.lists import ListEntry, ListKind
-from scoring.signals.inbox import canonical_inbox
+from scoring.lists import ListKind
 from scoring.signals.network import line_and_subnet
 from scoring.signals.providers import is_provider
 
@@ -24,19 +20,3 @@ def listable(decision: Decision) -> dict[ListKind, str]:
         "user": decision.user_id,
     }
     return {kind: value for kind, value in values.items() if value}
-
-
-def listed(values: Mapping[ListKind, str], entries: Iterable[ListEntry]) -> list[ListEntry]:
-    return [entry for entry in entries if entry.kind in values and _covers(entry, values[entry.kind])]
-
-
-def _covers(entry: ListEntry, value: str) -> bool:
-    if entry.kind == "ip":
-        return ipaddress.ip_network(entry.value).overlaps(ipaddress.ip_network(value))
-    if entry.kind == "domain":
-        return f".{value}".endswith(f".{entry.value}")
-    if entry.kind == "email" and (theirs := parse_address(entry.value)) and (ours := parse_address(value)):
-        if entry.list == "block":
-            return canonical_inbox(theirs) == canonical_inbox(ours)
-        return entry.value in (value, f"{ours.untagged}@{ours.domain}")
-    return entry.value == value

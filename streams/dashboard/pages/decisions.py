@@ -11,7 +11,7 @@ from scoring import Engine
 from scoring.archive import Searchable
 from streams.api.errors import Refusal
 from streams.api.parts import Using
-from streams.dashboard.listable import listable, listed
+from streams.dashboard.listable import listable
 from streams.dashboard.rendering import render
 from streams.dashboard.routing import page_router
 
@@ -61,14 +61,13 @@ async def decision_page(parts: Using, request: Request, ref: str) -> Response:
     engine = parts.engine
     (decision,) = await stored_decisions(engine, [ref])
     revisions = next(iter(await engine.archive.revisions(decision.event_id, decision.event_type)), [decision])
-    values = listable(revisions[-1])
-    now = datetime.now(UTC)
+    await engine.refresh()
     return render(
         request,
         "decision.html",
         decision=revisions[-1],
         revisions=revisions,
         linked=await engine.archive.linked_accounts(revisions[-1]),
-        listable=values,
-        entries=listed(values, [entry for entry in await engine.lists.entries() if entry.is_live(now)]),
+        listable=listable(revisions[-1]),
+        entries=engine.lists.covering(revisions[-1], datetime.now(UTC)),
     )
