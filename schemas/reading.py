@@ -95,6 +95,12 @@ def parse_object(raw: bytes | None) -> dict[str, Any]:
     return body
 
 
+def declared_type(body: Mapping[str, Any]) -> str:
+    """A raw event's `type` in lower case. Empty if it has none."""
+    given = body.get("type", body.get("Type", body.get("TYPE")))
+    return "" if given is None else str(given).strip().lower()
+
+
 def _parse_slowly(raw: bytes) -> Any:
     """The standard parser also takes UTF-16 and half a surrogate pair, and words its errors well."""
     try:
@@ -128,8 +134,7 @@ def _read(body: Mapping[str, Any], default_type: str) -> Event | Ignored:
         raise EventRejected("not_a_stripe_event", "the record is not a Stripe event; send the webhook body unchanged")
     if body.get("schema_version") not in (None, "", 1, "1"):
         raise EventRejected("unsupported_version", "this release reads schema_version 1 only")
-    given = body.get("type", body.get("Type", body.get("TYPE")))
-    model = _MODELS.get(("" if given is None else str(given)).strip().lower() or default_type)
+    model = _MODELS.get(declared_type(body) or default_type)
     if model is None:
         raise EventRejected("unknown_type", f"type is not one of: {', '.join(_MODELS)}")
     return model.model_validate(body)

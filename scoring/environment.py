@@ -15,6 +15,7 @@ def _split(value: Any) -> Any:
 
 
 CommaSeparated = Annotated[list[_T], NoDecode, BeforeValidator(_split)]
+InCapitals = BeforeValidator(lambda value: value.strip().upper() if isinstance(value, str) else value)
 
 
 class EnvSettings(BaseSettings):

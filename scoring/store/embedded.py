@@ -1,17 +1,13 @@
 """The Valkey server that stands in where no Redis is configured. It keeps nothing on disk."""
 
 import importlib.util
-import socket
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from scoring.errors import ConfigurationError
-from scoring.store.child import tethered
-
-_START_TIMEOUT_S = 20
+from scoring.store.child import tethered, wait_until_listening
 
 
 def valkey_binary() -> Path:
@@ -35,15 +31,5 @@ def embedded_store(port: int | None = None) -> Iterator[str]:
         options = {"port": port or 0, "bind": "127.0.0.1", "unixsocket": path, "dir": folder, "save": ""}
         arguments = [text for name, value in options.items() for text in (f"--{name}", str(value))]
         with tethered([valkey_binary(), *arguments], log) as server:
-            deadline = time.monotonic() + _START_TIMEOUT_S
-            while not _listening(path):
-                if server.poll() is not None or time.monotonic() > deadline:
-                    last_line = log.read_text().strip().rpartition("\n")[2]
-                    raise ConfigurationError(f"the embedded store did not start: {last_line}")
-                time.sleep(0.005)
+            wait_until_listening(server, path, log, "the embedded store")
             yield f"redis://127.0.0.1:{port}" if port else f"unix://{path}"
-
-
-def _listening(path: Path) -> bool:
-    with socket.socket(socket.AF_UNIX) as probe:
-        return probe.connect_ex(str(path)) == 0

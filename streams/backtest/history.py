@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 from pydantic import BaseModel
 
-from schemas import Event, EventRejected, Feedback, Ignored, Order, Signup
+from schemas import Event, EventRejected, Feedback, Ignored
 from schemas.events import EventType, Label
 from schemas.stripe import StripeFraudReport
+from scoring.traits import event_type_of
 from streams.files.columns import is_label
 from streams.files.drafts import Notify
 from streams.files.options import FileOptions, FileUnreadable, shown
@@ -129,8 +130,7 @@ def _times(given: list[datetime | None]) -> list[datetime]:
 def _identity(event: Event) -> Identity | None:
     if isinstance(event, Feedback | StripeFraudReport):
         return None
-    kind: EventType = "signup" if isinstance(event, Signup) else "order" if isinstance(event, Order) else "payment"
-    return kind, event.event_id or ""
+    return event_type_of(event), event.event_id or ""
 
 
 def _review(target: Identity, label: Label, at: datetime) -> Feedback:

@@ -1,7 +1,6 @@
 """`fraudstream backtest`"""
 
 import asyncio
-import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -19,6 +18,7 @@ from streams.backtest.report import Report, build_report
 from streams.backtest.terminal import print_report
 from streams.cli import _file_options as flags
 from streams.files.options import FileOptions
+from streams.process import garbage
 
 app = typer.Typer()
 
@@ -73,8 +73,9 @@ def _run(file: Path, options: FileOptions, sides: list[Settings]) -> Report:
     console = Console(stderr=True)
     with Progress(console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal) as progress:
         task = progress.add_task("Reading", total=None)
+        garbage.collect_rarely()
         history = load_history(file, options, flags.note)
-        gc.freeze()  # Or the collector walks the whole history again and again during the replay.
+        garbage.collect_rarely()  # Again, so that the history is never scanned during the replay.
         if not sides[0].offline:
             flags.note("look-ups give today's answers about past events, and take time; --offline leaves them out")
         progress.update(task, description="Replaying", total=len(history.steps) * len(sides))

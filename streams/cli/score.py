@@ -4,15 +4,16 @@ import asyncio
 import json
 import sys
 from collections.abc import Iterator
+from functools import partial
 
 import typer
 
-from schemas import EventRejected, Ignored
 from scoring import Engine, Settings
-from scoring.outcomes import Outcome
+from scoring.outcomes import Outcome, outcomes_of
 from streams.cli import _file_options as flags
 from streams.files.batches import batches
 from streams.files.reading import Entry, read_file
+from streams.process import garbage
 
 app = typer.Typer()
 
@@ -41,25 +42,15 @@ async def _print_answers(entries: Iterator[Entry], settings: Settings) -> int:
     """Returns how many were errors."""
     errors = 0
     async with Engine.open(settings) as engine:
+        garbage.collect_rarely()
         async for batch in batches(entries):
-            outcomes = await _outcomes(batch, engine)
+            outcomes = await outcomes_of(
+                [entry.event for entry in batch], partial(engine.process, lookup_budget_s=None)
+            )
             errors += sum(outcome.error is not None for outcome in outcomes)
             sys.stdout.buffer.writelines(_answer(*pair) + b"\n" for pair in zip(batch, outcomes, strict=True))
             sys.stdout.buffer.flush()
     return errors
-
-
-async def _outcomes(batch: list[Entry], engine: Engine) -> list[Outcome]:
-    read = [entry.event for entry in batch]
-    events = [event for event in read if not isinstance(event, EventRejected | Ignored)]
-    decided = iter(await engine.process(events, lookup_budget_s=None))
-
-    def outcome(event: object) -> Outcome:
-        if isinstance(event, EventRejected):
-            return Outcome(error=event)
-        return Outcome(ignored=event) if isinstance(event, Ignored) else next(decided)
-
-    return [outcome(event) for event in read]
 
 
 def _answer(entry: Entry, outcome: Outcome) -> bytes:

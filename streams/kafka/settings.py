@@ -2,16 +2,15 @@ import ssl
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, SecretStr, field_validator, model_validator
+from pydantic import Field, SecretStr, field_validator, model_validator
 
-from scoring.environment import CommaSeparated, EnvSettings
+from scoring.environment import CommaSeparated, EnvSettings, InCapitals
 from scoring.errors import ConfigurationError
 from scoring.store.settings import Days
 
 DEFAULT_PORT = 9092
 
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{1,200}$")]
-_InCapitals = BeforeValidator(lambda value: value.strip().upper() if isinstance(value, str) else value)
 
 
 class KafkaSettings(EnvSettings):
@@ -19,7 +18,7 @@ class KafkaSettings(EnvSettings):
 
     kafka_bootstrap_servers: CommaSeparated[str] = Field(default=[f"127.0.0.1:{DEFAULT_PORT}"], min_length=1)
     """`host:port` of one or more brokers. The default is where `fraudstream dev` listens."""
-    kafka_security_protocol: Annotated[Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"], _InCapitals] = (
+    kafka_security_protocol: Annotated[Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"], InCapitals] = (
         "PLAINTEXT"
     )
     """`PLAINTEXT`, `SSL`, `SASL_PLAINTEXT` or `SASL_SSL`."""
@@ -31,7 +30,7 @@ class KafkaSettings(EnvSettings):
     """PEM file of that certificate's key, if it is not in the same file."""
     kafka_ssl_key_password: SecretStr | None = None
     """The password of that key."""
-    kafka_sasl_mechanism: Annotated[Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"], _InCapitals] = "PLAIN"
+    kafka_sasl_mechanism: Annotated[Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"], InCapitals] = "PLAIN"
     """`PLAIN`, `SCRAM-SHA-256` or `SCRAM-SHA-512`."""
     kafka_sasl_username: str | None = None
     """The SASL user."""

@@ -7,6 +7,7 @@ from typing import Any
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.errors import TopicAlreadyExistsError, for_code
 
+from schemas.reading import declared_type
 from schemas.stripe import stripe_envelope
 from scoring.errors import ConfigurationError
 from streams.kafka.admin import open_admin, partitions_of, worker_topics
@@ -22,9 +23,7 @@ def topic_for(event: Mapping[str, Any], settings: KafkaSettings, default_type: s
     """The input topic of a raw event. One of unknown type goes with the signups, where a worker dead-letters it."""
     if stripe_envelope(event) is not None:
         return settings.kafka_topic_stripe
-    given = event.get("type", event.get("Type", event.get("TYPE")))
-    kind = ("" if given is None else str(given)).strip().lower() or default_type
-    return settings.topics[_ROLE_OF_TYPE.get(kind, "signups")]
+    return settings.topics[_ROLE_OF_TYPE.get(declared_type(event) or default_type, "signups")]
 
 
 def topic_configs(settings: KafkaSettings) -> TopicConfigs:

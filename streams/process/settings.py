@@ -1,16 +1,14 @@
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
-from scoring.environment import EnvSettings
-
-_InCapitals = BeforeValidator(lambda value: value.strip().upper() if isinstance(value, str) else value)
+from scoring.environment import EnvSettings, InCapitals
 
 
 class ProcessSettings(EnvSettings):
     """Long-running processes"""
 
-    log_level: Annotated[Literal["DEBUG", "INFO", "WARNING", "ERROR"], _InCapitals] = "INFO"
+    log_level: Annotated[Literal["DEBUG", "INFO", "WARNING", "ERROR"], InCapitals] = "INFO"
     """`DEBUG`, `INFO`, `WARNING` or `ERROR`. Libraries never log below `WARNING`."""
     listen_host: str = "127.0.0.1"
     """The address on which `--port` is opened. The Docker image sets `0.0.0.0`."""

@@ -1,7 +1,6 @@
 """The worker's five Faust agents."""
 
 import asyncio
-import gc
 import logging
 from typing import NoReturn
 
@@ -11,6 +10,7 @@ from streams.agents.outlet import Outlet
 from streams.kafka.publisher import Publisher, open_publisher
 from streams.kafka.settings import KafkaSettings
 from streams.kafka.topics import ensure_topics
+from streams.process import garbage
 from streams.process.health import Health
 from streams.worker.delivery import Delivery
 from streams.worker.settings import WorkerSettings
@@ -48,7 +48,7 @@ async def run_agents(engine: Engine, publisher: Publisher, kafka: KafkaSettings,
     jobs = Delivery(app, Jobs(engine), outlet, in_order=False)
     app.batch_agent(kafka.kafka_topic_enrichment, jobs.deliver, batch_size=50, concurrency=32)
 
-    _collect_garbage_rarely()
+    garbage.collect_rarely()
     await app.serve(
         health.watch("redis", engine.ping), health.watch("kafka", publisher.ping), _maintain(engine, health)
     )
@@ -61,9 +61,3 @@ async def _maintain(engine: Engine, health: Health) -> NoReturn:
         except Exception:
             log.exception("housekeeping failed, and will be tried again")
         await asyncio.sleep(_MAINTAIN_EVERY_S)
-
-
-def _collect_garbage_rarely() -> None:
-    """A batch holds many thousands of short-lived objects, which the default thresholds would scan over and over."""
-    gc.freeze()
-    gc.set_threshold(50_000, 10, 10)

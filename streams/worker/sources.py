@@ -13,7 +13,7 @@ from schemas import Event, EventRejected, Ignored, read_event
 from schemas.decisions import EnrichmentJob
 from schemas.reading import parse_object
 from scoring import Engine
-from scoring.outcomes import Outcome
+from scoring.outcomes import Outcome, outcomes_of
 from streams.agents.inbox import Record
 
 
@@ -34,23 +34,19 @@ class Events:
 
     async def decide(self, records: Sequence[Record]) -> list[Outcome]:
         now_ms = time.time() * 1000
-        read = [self._read(record, now_ms) for record in records]
-        events = [item for item in read if not isinstance(item, Outcome)]
-        decided = iter(await self._engine.process(events) if events else ())
-        return [item if isinstance(item, Outcome) else next(decided) for item in read]
+        return await outcomes_of([self._read(record, now_ms) for record in records], self._engine.process)
 
     async def try_canary(self) -> None:
         await self._engine.process([_canary(self._default_type)])
 
-    def _read(self, record: Record, now_ms: float) -> Event | Outcome:
+    def _read(self, record: Record, now_ms: float) -> Event | Ignored | EventRejected:
         # The time tells apart two records at one offset, when a topic has been deleted and made again.
         origin = f"{record.topic}:{record.partition}:{record.offset}:{record.timestamp}"
         arrived_at = datetime.fromtimestamp((record.timestamp if 0 < record.timestamp < now_ms else now_ms) / 1000, UTC)
         try:
-            event = read_event(record.value, self._default_type, origin=origin, arrived_at=arrived_at)
+            return read_event(record.value, self._default_type, origin=origin, arrived_at=arrived_at)
         except EventRejected as rejection:
-            return Outcome(error=rejection)
-        return Outcome(ignored=event) if isinstance(event, Ignored) else event
+            return rejection
 
 
 class Jobs:
@@ -60,25 +56,20 @@ class Jobs:
         self._engine = engine
 
     async def decide(self, records: Sequence[Record]) -> list[Outcome]:
-        read = [self._read(record) for record in records]
-        job_ids = [item for item in read if isinstance(item, str)]
-        decided = iter(await self._engine.enrich(job_ids) if job_ids else ())
-        return [item if isinstance(item, Outcome) else next(decided) for item in read]
+        return await outcomes_of([self._read(record) for record in records], self._engine.enrich)
 
     async def try_canary(self) -> None:
         # With no time for its look-ups, it leaves a job.
         (outcome,) = await self._engine.process([_canary("signup")], 0)
         await self._engine.enrich([EnrichmentJob.model_validate_json(r.job).job_id for r in outcome.revisions if r.job])
 
-    def _read(self, record: Record) -> str | Outcome:
+    def _read(self, record: Record) -> str | EventRejected:
         try:
             return EnrichmentJob.model_validate(parse_object(record.value)).job_id
         except EventRejected as rejection:
-            return Outcome(error=rejection)
+            return rejection
         except ValidationError:
-            return Outcome(
-                error=EventRejected("invalid_job", "the record is no enrichment job; only workers write here")
-            )
+            return EventRejected("invalid_job", "the record is no enrichment job; only workers write here")
 
 
 def _canary(kind: str) -> Event:
