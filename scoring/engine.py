@@ -111,9 +111,12 @@ class Engine:
         """Wait for the look-ups of pending decisions, and store the next revision of each."""
         return await enrich(self._context, job_ids)
 
-    async def forget(self, *, email: str | None = None, user_id: str | None = None) -> Erased:
-        """Erase a person from the store, and refuse their old events from now on."""
-        return await forget(self._context, email, user_id)
+    async def forget(self, *, email: str | None = None, user_id: str | None = None, phone: str | None = None) -> Erased:
+        """Erase a person from the store, and refuse their old events from now on.
+
+        Decisions hold no phone number, so its cached score goes only if `phone` names it.
+        """
+        return await forget(self._context, email, user_id, phone)
 
     async def clear_velocity(self, ip_address: str) -> int:
         """Empty the velocity tables of one IP address, or IPv6 /64. Returns how many keys held something."""

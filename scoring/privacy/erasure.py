@@ -10,6 +10,7 @@ from scoring.archive import Archive
 from scoring.context import Context, microseconds
 from scoring.lookups.findings import Subject
 from scoring.lookups.forgetting import forget_answers
+from scoring.lookups.phone import international_digits
 from scoring.privacy.rewriting import rewrite
 from scoring.signals.inbox import canonical_inbox
 from scoring.steps.likeness import ties_of
@@ -43,8 +44,10 @@ class _Person:
         return {value for name, value in self.identities if name == trait}
 
 
-async def forget(context: Context, email: str | None, user_id: str | None) -> Erased:
+async def forget(context: Context, email: str | None, user_id: str | None, phone: str | None) -> Erased:
     """What leads to the records goes last, so that an interrupted run can be repeated."""
+    if phone and international_digits(phone, None) is None:
+        raise EventRejected("invalid_field", "phone is not a phone number with its country code, such as +12025550123")
     await context.refresh()
     person = await _find(context, _identities(email, user_id))
     ttl_s = seconds(context.settings.forget_retention_days)
@@ -57,7 +60,7 @@ async def forget(context: Context, email: str | None, user_id: str | None) -> Er
     list_entries = await _leave_lists(context, person)
     await context.board.forget(person.decisions)
     subjects = [Subject(parse_address(each.email or ""), each.ip_address) for each in person.decisions.values()]
-    await forget_answers(context.store, context.hasher, subjects)
+    await forget_answers(context.store, context.hasher, [*subjects, Subject(phone=phone)])
     own_keys = await _own_keys(context, person)
     await context.store.pipeline([("SET", record_key(ref), FORGOTTEN, "EX", ttl_s) for ref in person.decisions])
     await context.store.pipeline([("DEL", key) for key in own_keys])

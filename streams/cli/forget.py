@@ -16,13 +16,14 @@ app = typer.Typer()
 def forget(
     email: Annotated[str | None, typer.Option(help="Any spelling of the person's inbox.")] = None,
     user_id: Annotated[str | None, typer.Option("--user-id", "--user", help="The person's user id.")] = None,
+    phone: Annotated[str | None, typer.Option(help="Also drop the cached score of this number.")] = None,
 ) -> None:
     """Erase a person from the store for good, and refuse their old events from now on."""
-    erased = asyncio.run(_forget(email, user_id))
+    erased = asyncio.run(_forget(email, user_id, phone))
     print(f"Erased {erased.decisions} decisions and {erased.list_entries} list entries.")
     print(f"Accounts: {erased.accounts}. Inboxes: {erased.inboxes}. Kafka keeps its copies until its retention ends.")
 
 
-async def _forget(email: str | None, user_id: str | None) -> Erased:
+async def _forget(email: str | None, user_id: str | None, phone: str | None) -> Erased:
     async with Engine.open(live_settings()) as engine:
-        return await engine.forget(email=email, user_id=user_id)
+        return await engine.forget(email=email, user_id=user_id, phone=phone)

@@ -51,6 +51,7 @@ class Person(BaseModel):
 
     email: _Text | None = None
     user_id: _Text | None = None
+    phone: _Text | None = None
 
 
 @router.get("/reviews")
@@ -114,7 +115,7 @@ async def clear_velocity(parts: Using, ip_address: str) -> dict[str, int]:
 @router.post("/forget")
 async def forget(parts: Using, person: Person) -> dict[str, int]:
     """Erase a person, named by email, user id or both. Answers with how much was removed."""
-    return (await parts.engine.forget(email=person.email, user_id=person.user_id))._asdict()
+    return (await parts.engine.forget(**dict(person)))._asdict()
 
 
 def _next(offset: int, limit: int, total: int) -> int | None:

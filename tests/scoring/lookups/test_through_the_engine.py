@@ -3,10 +3,10 @@ from contextlib import AsyncExitStack
 
 import pytest
 
-from schemas import read_event
+from schemas import EventRejected, read_event
 from scoring import Engine, Settings
 from tests.support.asking import IP
-from tests.support.events import START, signup
+from tests.support.events import START, address, signup
 from tests.support.processes import fraudstream
 
 VPN_IP = "73.99.0.9"
@@ -59,6 +59,20 @@ async def test_scores_in_the_event_take_precedence_over_ipqs(servers, engine):
     decision = await (await engine(everything=True)).score(signup(ip_address=IP, scores={"email": 10}))
     assert (decision.tri_risk.email, decision.tri_risk.ip, decision.tri_risk.category) == (10, 90, "HIGH")
     assert [request.path for request in servers.ipqs.requests] == ["/api/json/ip"]
+
+
+async def test_forgetting_drops_the_score_of_a_phone_number_that_is_named(servers, engine):
+    scoring = await engine(everything=True)
+
+    async def phone_requests_after_signup(n):
+        await scoring.score(signup(n, phone="(202) 555-0123", country="US"))
+        return sum(request.path.endswith("/phone") for request in servers.ipqs.requests)
+
+    assert [await phone_requests_after_signup(n) for n in (0, 1)] == [1, 1]
+    with pytest.raises(EventRejected, match="country code"):
+        await scoring.forget(email=address(0), phone="555-0123")
+    assert (await scoring.forget(email=address(0), phone="+1 202 555 0123")).decisions == 1
+    assert await phone_requests_after_signup(2) == 2
 
 
 async def test_servers_that_never_answer_score_nothing(servers, engine):
