@@ -4,6 +4,8 @@ import importlib
 import os
 import pkgutil
 import sys
+from importlib import metadata
+from typing import Annotated
 
 import typer
 
@@ -24,9 +26,21 @@ def main() -> None:
 def command_line(wanted: str = "") -> typer.Typer:
     """Load only the command that was asked for, so that `score` does not wait for Kafka's and FastAPI's imports."""
     root = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-    root.callback(help="Explained fraud scores for signups, orders and Stripe webhooks.")(lambda: None)
+    root.callback()(_root)
     names = [module.name for module in pkgutil.iter_modules(__path__) if not module.name.startswith("_")]
     wanted = wanted.replace("-", "_")
     for name in [wanted] if wanted in names else names:
         root.add_typer(importlib.import_module(f"{__name__}.{name}").app)
     return root
+
+
+def _print_version(is_wanted: bool) -> None:
+    if is_wanted:
+        print(f"fraudstream {metadata.version('fraudstream')}")
+        raise typer.Exit
+
+
+def _root(
+    _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Explained fraud scores for signups, orders and Stripe webhooks."""
