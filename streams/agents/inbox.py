@@ -1,9 +1,11 @@
 """The records of one topic between fetching and acknowledging."""
 
 import asyncio
+import heapq
 from collections import deque
 from collections.abc import Iterable
 from itertools import chain
+from operator import attrgetter
 from typing import Protocol
 
 _MAX_WAITING_BYTES = 16 * 2**20
@@ -59,15 +61,21 @@ class Inbox:
             self.changed.set()
 
     def take(self) -> list[Record]:
-        """What is there, up to a batch. Waiting for more would only add latency: under load, batches fill anyway."""
-        batch: list[Record] = []
+        """What is there, up to a batch, with its partitions merged by record time.
+
+        Waiting for more would only add latency: under load, batches fill anyway.
+        """
+        runs: dict[int, list[Record]] = {}
+        room = self._batch_size
         for partition in [each for each in self._waiting if each not in self._holders]:
-            if room := self._batch_size - len(batch):
+            if room:
                 waiting = self._waiting.pop(partition)
-                batch += [waiting.popleft() for _ in range(min(room, len(waiting)))]
-                self._holders[partition] = batch
+                runs[partition] = [waiting.popleft() for _ in range(min(room, len(waiting)))]
+                room -= len(runs[partition])
                 if waiting:
                     self._waiting[partition] = waiting
+        batch = list(heapq.merge(*runs.values(), key=attrgetter("timestamp")))
+        self._holders |= dict.fromkeys(runs, batch)
         self._waiting_bytes -= _size(batch)
         self._taken[id(batch)] = batch
         return batch

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from streams.agents.inbox import Inbox
 
 
-def record(partition, offset, size=10):
-    return SimpleNamespace(partition=partition, offset=offset, serialized_value_size=size)
+def record(partition, offset, size=10, timestamp=0):
+    return SimpleNamespace(partition=partition, offset=offset, serialized_value_size=size, timestamp=timestamp)
 
 
 @given(st.lists(st.integers(0, 2), max_size=30), st.randoms(use_true_random=False))
@@ -59,3 +59,10 @@ def test_a_few_records_wait_for_the_batch_in_hand():
     assert not inbox.has_batch
     inbox.release(first)
     assert inbox.has_batch
+
+
+def test_a_batch_follows_record_time_but_never_reorders_a_partition():
+    inbox = Inbox(batch_size=10)
+    for partition, times in enumerate([(30, 50, 5), (10, 20, 40)]):
+        inbox.put([record(partition, offset, timestamp=at) for offset, at in enumerate(times)])
+    assert [each.timestamp for each in inbox.take()] == [10, 20, 30, 40, 50, 5]
