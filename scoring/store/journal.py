@@ -22,6 +22,7 @@ TAG_BYTES = 5
 NO_TAG = bytes(TAG_BYTES)
 WRITE_ONLY = -1
 EVERYTHING = 0
+_HOT_WRITES = 16
 
 
 class Shape(NamedTuple):
@@ -41,7 +42,7 @@ class Entry(NamedTuple):
 class Journal:
     """One key's part in a batch."""
 
-    __slots__ = ("_added", "data", "index", "old_bytes", "pending", "shape", "since_s")
+    __slots__ = ("_added", "_parts", "data", "index", "old_bytes", "pending", "shape", "since_s")
 
     def __init__(self, shape: Shape, since_s: int) -> None:
         self.shape = shape
@@ -53,6 +54,16 @@ class Journal:
         """For a reader that wants to share its work on `data` between the events of a batch."""
         self.old_bytes = 0
         self._added: list[int] | None = None
+        self._parts: dict[tuple[int, int], set[bytes]] = {}
+
+    def may_hold(self, part: bytes, offset: int) -> bool:
+        """False if no entry has `part` at `offset`. On a hot key, this spares each event a search of all `data`."""
+        if len(self.pending) < _HOT_WRITES:
+            return True
+        if (place := (offset, len(part))) not in self._parts:
+            starts = range(offset, len(self.data), self.shape.width)
+            self._parts[place] = {self.data[start : start + len(part)] for start in starts}
+        return part in self._parts[place]
 
     def size_after(self, writes: int) -> int:
         """How many bytes of `data` there were after the batch's first `writes` writes, some of which may be repeats."""
@@ -91,7 +102,7 @@ class View(NamedTuple):
 
     def matching(self, prefix: bytes, offset: int = VALUE_OFFSET) -> Iterator[Entry]:
         """The entries that hold `prefix` at `offset`, last recorded first."""
-        start, end = self.bounds()
+        start, end = self.bounds() if self.journal.may_hold(prefix, offset) else (0, 0)
         while (found := self.journal.data.rfind(prefix, start, end)) >= 0:
             if found % self.journal.shape.width == offset:
                 yield self._entry(found - offset)

@@ -41,14 +41,16 @@ def pack_value(tie_digest: bytes, domain_digest: bytes, local: str) -> bytes:
 
 
 def neighbours_in(view: View, tie: str, own_value: bytes, at_us: int) -> list[Neighbour]:
+    """Those at other domains are of use only when the tie is the name's stem."""
     own_tie, own_domain, own_local = own_value[:5], own_value[5:8], own_value[8:]
     data = view.journal.data
-    if data.count(own_tie) < 2:
+    if data.find(own_tie) == data.rfind(own_tie):  # The usual case: it is alone.
         return []
     start, end = view.bounds()
     tied = [entry for entry in _ENTRY.iter_unpack(data[start:end]) if entry[1] == own_tie]
     return [
         Neighbour(tie, local.rstrip(b"\0").decode(), domain == own_domain, apart_s)
         for other_us, _, domain, local in tied[-_MOST_PER_TIE - 1 :]
-        if (local != own_local or domain != own_domain) and (apart_s := abs(other_us - at_us) / 1e6) < RECENT_S
+        if (local != own_local if domain == own_domain else tie == "stem")
+        and (apart_s := abs(other_us - at_us) / 1e6) < RECENT_S
     ]

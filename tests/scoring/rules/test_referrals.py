@@ -55,6 +55,12 @@ async def test_self_referral(scorer, fields, shared):
     assert next((each.meta["shared"] for each in decision.reasons if each.code == "SELF_REFERRAL"), None) == shared
 
 
+async def test_a_flood_on_one_device_hides_no_self_referral_and_invents_none(scorer):
+    flood = [referred(n, n, by=f"u{n + 1}", device_fingerprint="d") for n in range(40)]
+    decisions = await scorer.all(*flood, referred(50, 50, by="u7", device_fingerprint="d"))
+    assert [each.event_id for each in decisions if "SELF_REFERRAL" in codes(each)] == ["s50"]
+
+
 async def test_the_referral_rules_share_a_cap(open_scorer):
     scorer = await open_scorer(disabled_families="signup_velocity")
     last = await scorer.last(*(referred(n, n, ip_address="73.1.1.1", device_fingerprint="d") for n in range(6)))
