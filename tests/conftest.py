@@ -6,6 +6,7 @@ import redis
 
 from scoring.store.embedded import embedded_store
 from tests.support.ports import free_port
+from tests.support.redis_servers import redis_cluster
 
 
 @pytest.fixture(scope="session")
@@ -20,6 +21,21 @@ def redis_url(store_server):
     with redis.Redis.from_url(store_server) as client:
         client.flushall()
     return store_server
+
+
+@pytest.fixture(scope="session")
+def cluster_ports(tmp_path_factory):
+    with redis_cluster(tmp_path_factory.mktemp("cluster")) as ports:
+        yield ports
+
+
+@pytest.fixture
+def cluster_url(cluster_ports):
+    """An empty three-node Redis Cluster. Mark the test `system`."""
+    for port in cluster_ports:
+        with redis.Redis("127.0.0.1", port) as node:
+            node.flushall()
+    return f"redis://127.0.0.1:{cluster_ports[0]}"
 
 
 @pytest.fixture(autouse=True)

@@ -1,29 +1,15 @@
 from contextlib import AsyncExitStack
 
 import pytest
-import redis
 
 from scoring import Engine, Settings
-from tests.support.redis_servers import redis_cluster
 from tests.support.scorer import Clock, Scorer
-
-
-@pytest.fixture(scope="session")
-def cluster_ports(tmp_path_factory):
-    with redis_cluster(tmp_path_factory.mktemp("cluster")) as ports:
-        yield ports
 
 
 @pytest.fixture(params=["single", pytest.param("cluster", marks=pytest.mark.system)])
 def store_url(request):
     """An empty store: each test runs on one server, and on a three-node Redis Cluster."""
-    if request.param == "single":
-        return request.getfixturevalue("redis_url")
-    ports = request.getfixturevalue("cluster_ports")
-    for port in ports:
-        with redis.Redis("127.0.0.1", port) as node:
-            node.flushall()
-    return f"redis://127.0.0.1:{ports[0]}"
+    return request.getfixturevalue("redis_url" if request.param == "single" else "cluster_url")
 
 
 @pytest.fixture

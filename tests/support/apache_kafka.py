@@ -6,7 +6,8 @@ with ApacheKafka(folder) as kafka:
 
 import fcntl
 import subprocess
-from contextlib import ExitStack
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from scoring.store.child import tethered
@@ -42,10 +43,10 @@ def jars():
 class ApacheKafka:
     """`properties` are laid over the broker's own; `format_options` go to the storage tool. Data survives a restart."""
 
-    def __init__(self, folder, properties=None, format_options=(), jvm_options=QUICK_START):
+    def __init__(self, folder, properties=None, format_options=(), jvm_options=QUICK_START, controller=None):
         self.folder = Path(folder)
         self.address = f"127.0.0.1:{free_port()}"
-        controller = f"127.0.0.1:{free_port()}"
+        controller = controller or f"127.0.0.1:{free_port()}"
         self.properties = {
             "process.roles": "broker,controller",
             "node.id": 1,
@@ -68,7 +69,7 @@ class ApacheKafka:
         }
         self._format_options = format_options
         self._java = ["java", *jvm_options, "-cp", f"{jars()}/*"]
-        self._running = ExitStack()
+        self._running, self.process = ExitStack(), None
 
     def __enter__(self):
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -94,6 +95,27 @@ class ApacheKafka:
         assert self.process.poll() is None, log.read_text()[-3000:]
 
     def stop(self, kill=False):
-        if kill:
+        if kill and self.process:
             self.process.kill()
         self._running.close()
+
+
+@contextmanager
+def kafka_cluster(folder, properties):
+    """Yields three nodes. Each is a broker and a controller, and a write needs two of them."""
+    controllers = {node: f"127.0.0.1:{free_port()}" for node in (1, 2, 3)}
+    shared = {
+        "controller.quorum.voters": ",".join(f"{node}@{address}" for node, address in controllers.items()),
+        "offsets.topic.replication.factor": 3,
+        "min.insync.replicas": 2,
+    }
+    nodes = [
+        ApacheKafka(folder / str(node), {"node.id": node, **shared, **properties}, controller=address)
+        for node, address in controllers.items()
+    ]
+    with ExitStack() as stack:
+        for node in nodes:
+            stack.callback(node.stop, kill=True)
+        with ThreadPoolExecutor(len(nodes)) as threads:  # None is ready until most of them run.
+            list(threads.map(ApacheKafka.__enter__, nodes))
+        yield nodes

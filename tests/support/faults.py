@@ -21,6 +21,7 @@ from tests.support.processes import eventually
 
 _LOAD_S, _CHUNKS = 3, 30
 _PER_IP = 40
+QUICK_TO_NOTICE = {"broker.session.timeout.ms": 3000, "broker.heartbeat.interval.ms": 500}
 
 
 class Series:
@@ -175,9 +176,7 @@ class Series:
 def fault_series(folder, seed):
     """With a Kafka and a Redis of its own."""
     with (
-        ApacheKafka(
-            folder / "kafka", {"broker.session.timeout.ms": 3000, "broker.heartbeat.interval.ms": 500}
-        ) as kafka,
+        ApacheKafka(folder / "kafka", QUICK_TO_NOTICE) as kafka,
         DurableStore(folder, "redis-server") as store,
         Deployment(kafka.address, store.url, folder, KAFKA_PARTITIONS=4) as deployment,
     ):

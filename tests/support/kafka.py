@@ -5,14 +5,15 @@ import json
 import logging
 import uuid
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from aiokafka import TopicPartition as Partition
-from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
+from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaException, Producer, TopicPartition
 
 from scoring.store.child import tethered
 from streams.kafka.admin import consumer_lag, offset_ranges
+from streams.kafka.errors import BrokerUnavailable
 from streams.kafka.settings import KafkaSettings
 from streams.kafka.topics import ensure_topics, topic_for
 from tests.support.ports import free_port
@@ -22,9 +23,14 @@ from tests.support.service import Service
 _ROLES = list(KafkaSettings.model_construct().topics)
 
 
-def _in_own_loop(coroutine):
-    with ThreadPoolExecutor(1) as thread:  # The test may be running an event loop already.
-        return thread.submit(asyncio.run, coroutine).result()
+def _answer_to(ask):
+    """`ask` makes a coroutine. It is repeated while a broker that has just died is still named as a leader."""
+
+    def answer():
+        with suppress(BrokerUnavailable), ThreadPoolExecutor(1) as thread:  # The test may be running a loop already.
+            return [thread.submit(asyncio.run, ask()).result()]
+
+    return eventually(answer)[0]
 
 
 class Deployment:
@@ -73,7 +79,7 @@ class Deployment:
         return self.env.get(f"KAFKA_TOPIC_{role.upper()}", role)
 
     def create_topics(self):
-        _in_own_loop(ensure_topics(self.settings))
+        _answer_to(lambda: ensure_topics(self.settings))
 
     def start(self, *arguments, ready=True, program=FRAUDSTREAM, **settings):
         """Start `fraudstream ARGUMENTS --port FREE`, such as `start("worker", "--offline")`, and wait for `/readyz`."""
@@ -110,13 +116,18 @@ class Deployment:
 
     def wait_until_committed(self, timeout_s=120):
         """Until the workers have acknowledged every input."""
-        eventually(lambda: not any(_in_own_loop(consumer_lag(self.settings)).values()), timeout_s)
+        eventually(lambda: not any(_answer_to(lambda: consumer_lag(self.settings)).values()), timeout_s)
+
+    def is_fully_replicated(self):
+        with suppress(KafkaException):
+            topics = self.producer().list_topics(timeout=10).topics.values()
+            return all(len(each.isrs) == len(each.replicas) for topic in topics for each in topic.partitions.values())
 
     def everything(self, role):
         """Every record that a topic of ours holds now. Use it to show that something is absent."""
         topic = self.topic(role)
         partitions = [Partition(topic, n) for n in range(self.settings.kafka_partitions)]
-        count = sum(map(len, _in_own_loop(offset_ranges(self.settings, partitions)).values()))
+        count = sum(map(len, _answer_to(lambda: offset_ranges(self.settings, partitions)).values()))
         eventually(lambda: len(self.records(role)) >= count)
         return self.records(role)
 

@@ -159,17 +159,27 @@ class SmtpServer(_Service, socketserver.TCPServer):
     def __init__(self):
         super().__init__()
         self.replies = {"greeting": "220 ready", "others": "550 5.1.1 No such user", "QUIT": "221 Bye"}
+        self.tls = None
 
     def finish_request(self, request, client_address):
         commands = []
         self.take(commands)
-        reply = self.replies["greeting"]
-        with request.makefile("rb") as lines:
+        if self._converse(request, self.replies["greeting"], commands):
+            with self.tls.wrap_socket(request, server_side=True) as secured:
+                self._converse(secured, "", commands)
+
+    def _converse(self, connection, reply, commands):
+        """True if it ends in STARTTLS."""
+        with connection.makefile("rb") as lines:
             while reply is not None:
-                request.sendall(f"{reply}\r\n".encode())
+                connection.sendall(f"{reply}\r\n".encode() if reply else b"")
                 if not (command := lines.readline().decode().strip()):
-                    return
+                    return False
                 commands.append(command)
+                if command == "STARTTLS":
+                    connection.sendall(b"220 Go ahead\r\n")
+                    return True
                 verb, recipient = command[:4].upper(), command.partition("<")[2].rstrip(">")
                 known = self.replies.get
                 reply = known(recipient, known("others")) if verb == "RCPT" else known(verb, "250 OK")
+        return False

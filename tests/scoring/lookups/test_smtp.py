@@ -1,6 +1,8 @@
+import ssl
 from ipaddress import ip_address
 
 import pytest
+import trustme
 
 from scoring.lookups.findings import Findings
 from scoring.lookups.resolver import is_public
@@ -81,6 +83,15 @@ async def test_a_refusal_before_the_recipient_says_nothing(servers, start, kept_
 async def test_the_conversation_sends_no_mail(servers, start, sender):
     await ask(await start(smtp_helo_name="ours.test", smtp_mail_from=sender), ANA)
     assert servers.smtp.requests == [["EHLO ours.test", f"MAIL FROM:<{sender}>", f"RCPT TO:<{ANA}>", "QUIT"]]
+
+
+async def test_it_encrypts_where_offered_whatever_the_certificate(servers, start):
+    servers.smtp.tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    trustme.CA().issue_cert("another.test").configure_cert(servers.smtp.tls)
+    servers.smtp.replies["EHLO"] = "250-shop.com\r\n250 STARTTLS"
+    assert (await ask(await start(), ANA)).smtp_deliverable is False
+    (commands,) = servers.smtp.requests
+    assert [command.split()[0] for command in commands] == ["EHLO", "STARTTLS", "EHLO", "MAIL", "RCPT", "QUIT"]
 
 
 async def test_a_hanging_host_is_unknown_and_then_paused(servers, start):

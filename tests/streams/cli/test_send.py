@@ -1,8 +1,12 @@
 import json
+import subprocess
+from contextlib import ExitStack
 
+from streams.kafka.embedded import embedded_broker
 from tests.support.events import charge, feedback, order, signup
+from tests.support.kafka import Deployment
 from tests.support.ports import free_port
-from tests.support.processes import fraudstream
+from tests.support.processes import FRAUDSTREAM, environment, fraudstream
 
 
 def test_each_event_reaches_its_topic_without_its_label(embedded_deployment):
@@ -33,3 +37,20 @@ def test_no_broker_is_one_line():
     done = fraudstream("send", "-", stdin=json.dumps(signup()), KAFKA_BOOTSTRAP_SERVERS=address)
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
     assert address in done.stderr
+
+
+def test_a_broker_that_goes_midway_leaves_a_true_receipt_and_the_line_to_resume_from(tmp_path):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with ExitStack() as stack:
+        with embedded_broker(free_port()) as address, Deployment(address, "", tmp_path) as deployment:
+            deployment.create_topics()
+            env = environment(**deployment.env, KAFKA_TIMEOUT_S=3)
+            sending = stack.enter_context(subprocess.Popen([*FRAUDSTREAM, "send", "-"], env=env, **pipes))
+            # A line is sent only once those before it are confirmed.
+            for n in range(3):
+                print(json.dumps(signup(n)), file=sending.stdin, flush=True)
+                deployment.read("signups", at_least=n + 1)
+        out, err = sending.communicate(json.dumps(signup(3)), timeout=60)
+    sent = int(out.split()[1])
+    assert (sending.returncode, err.count("\n"), sent in (2, 3)) == (2, 1, True)
+    assert f"Line {sent + 1} and those after it may not have been sent" in err

@@ -71,6 +71,20 @@ def test_card_testing_reaches_a_webhook_as_one_wave_though_its_watcher_is_killed
 
 
 @pytest.mark.logs_errors
+def test_alerts_and_a_wave_reach_a_webhook_from_a_redis_cluster(apache_deployment, cluster_url, receiver):
+    deployment = apache_deployment
+    deployment.env |= {"REDIS_URL": cluster_url, "WEBHOOK_URLS": receiver.url("hook")}
+    deployment.start("worker", "--offline")
+    deployment.start("watcher")
+    deployment.send(*map(card_test, range(20)))
+    deployment.wait_until_committed()
+    (wave,) = waves(deployment)
+    assert (wave["key"], "tester-0" in wave["accounts"]) == (ATTACKER, True)
+    raised = {record.value() for record in deployment.everything("alerts")}
+    eventually(lambda: {post.body for post in receiver.posts("hook")} >= raised)
+    assert len(raised) >= 15
+
+
 def test_a_stop_between_any_two_steps_gives_one_alert(apache_deployment, admin):
     deployment = apache_deployment
     deployment.env |= {"WAVE_DEVICE_LIMIT": 3, "KAFKA_SESSION_TIMEOUT_S": 4}
