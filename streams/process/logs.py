@@ -8,6 +8,8 @@ import traceback
 from contextlib import suppress
 from datetime import UTC, datetime
 
+from aiokafka.errors import KafkaError
+
 _OURS = ("streams", "scoring", "schemas")
 _REPEAT_AFTER_S = 30
 _MAX_TEXT = 8_000
@@ -67,7 +69,10 @@ class _CalmLibraries(logging.Filter):
         self._last_at: dict[tuple[str, int], float] = {}
 
     def filter(self, record: logging.LogRecord) -> bool:
-        if not record.name.startswith(("aiokafka", "faust", "mode")) or record.exc_info:
+        if record.name == "asyncio" and record.exc_info and isinstance(error := record.exc_info[1], KafkaError):
+            # aiokafka shields a request that we have stopped waiting for, and then nobody reads how it ended.
+            record.msg, record.args, record.exc_info = "an abandoned request to Kafka failed: %r", (error,), None
+        elif not record.name.startswith(("aiokafka", "faust", "mode")) or record.exc_info:
             return True
         record.levelno, record.levelname = min(record.levelno, logging.WARNING), "WARNING"
         place = record.pathname, record.lineno

@@ -1,6 +1,11 @@
+import json
+import subprocess
+import sys
+
 import pytest
 
 from streams.process.logs import scrubbed
+from tests.support.processes import environment
 
 
 @pytest.mark.parametrize(
@@ -21,3 +26,26 @@ def test_addresses_and_secrets_are_removed(text, clean):
 @pytest.mark.parametrize("text", ["Kafka at 127.0.0.1:9092", "Redis at 10.1.2.3:6379", "at 12:30:45, version 0.15.3"])
 def test_what_an_operator_needs_stays(text):
     assert scrubbed(text) == text
+
+
+def test_an_abandoned_request_to_kafka_is_a_warning_and_any_other_stray_failure_an_error():
+    program = """
+import asyncio
+from aiokafka.errors import NotCoordinatorForGroupError
+from streams.process.logs import configure_logging
+
+async def fail(error):
+    raise error
+
+async def main():
+    for error in (NotCoordinatorForGroupError, KeyError):
+        asyncio.create_task(fail(error))
+    await asyncio.sleep(0)
+
+configure_logging()
+asyncio.run(main())
+"""
+    done = subprocess.run([sys.executable, "-c", program], env=environment(), capture_output=True, text=True)
+    lines = {(line := json.loads(text))["level"]: line for text in done.stderr.splitlines()}
+    assert "NotCoordinatorForGroupError" in lines["WARNING"]["message"] and "exception" not in lines["WARNING"]
+    assert "KeyError" in lines["ERROR"]["exception"]
