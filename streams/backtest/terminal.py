@@ -10,6 +10,7 @@ from rich.text import Text
 
 from streams.backtest import wording
 from streams.backtest.report import Change, Report, Tally
+from streams.readable import printable
 
 _CHANGES_SHOWN = 25
 _BY_LABEL = ("Fraud", "Honest", "Unlabelled")
@@ -98,5 +99,5 @@ def _table(
 
 def _text(text: str, style: str = "") -> Text:
     """Neither rich's markup nor the terminal's escape codes take effect."""
-    printable = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
-    return Text(printable.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding), style)
+    encoding = sys.stdout.encoding
+    return Text(printable(text, len(text)).encode(encoding, "backslashreplace").decode(encoding), style)

@@ -5,11 +5,10 @@ import re
 from datetime import UTC, datetime
 from typing import Any
 
+from schemas.currencies import decimals_of
+
 _UNITS = ((86_400, "d"), (3600, "h"), (60, "min"))
 _DIRECTION_CONTROLS = re.compile("[\u202a-\u202e\u2066-\u2069]")
-# Stripe's currencies whose minor unit is not a hundredth.
-_WHOLE = ("bif", "clp", "djf", "gnf", "jpy", "kmf", "krw", "mga", "pyg", "rwf", "vnd", "vuv", "xaf", "xof", "xpf")
-_DECIMALS = dict.fromkeys(_WHOLE, 0) | dict.fromkeys(("bhd", "jod", "kwd", "omr", "tnd"), 3)
 
 
 def number(value: float) -> str:
@@ -43,7 +42,7 @@ def utc(moment: datetime) -> str:
 def money(minor_units: int, currency: str | None) -> str:
     if currency is None:
         return f"{minor_units:,} minor units"
-    decimals = _DECIMALS.get(currency.lower(), 2)
+    decimals = decimals_of(currency)
     return f"{minor_units / 10**decimals:,.{decimals}f} {currency.upper()}"
 
 

@@ -5,12 +5,10 @@ import unicodedata
 from decimal import ROUND_HALF_UP, Decimal
 from typing import Any, NamedTuple
 
+from schemas.currencies import decimals_of
 from streams.files.columns import squeezed
 from streams.files.options import Ambiguous, DecimalMark, Units, shown
 
-# As Stripe counts them, so that orders and payments can be compared.
-_DECIMALS = dict.fromkeys("bif clp djf gnf jpy kmf krw mga pyg rwf ugx vnd vuv xaf xof xpf".split(), 0)  # noqa: SIM905
-_DECIMALS |= dict.fromkeys(("bhd", "jod", "kwd", "omr", "tnd"), 3)
 _CURRENCY_OF_SIGN = {"€": "eur", "£": "gbp", "₹": "inr", "₩": "krw", "us$": "usd", "r$": "brl"}
 _UNIT = r"[A-Z]{3}|[A-Z]{0,2}[$€£¥₹₩]"
 _MONEY = re.compile(rf"(?P<before>{_UNIT})? ?(?P<number>.*?) ?(?P<after>{_UNIT})?")
@@ -133,6 +131,6 @@ def read_money(value: Any, currency: Any, units: Units, numbers: Numbers) -> Mon
         return Money(value, currency)
     if units == "minor":
         return Money(as_json(number), currency)
-    exact = number.scaleb(_DECIMALS.get(str(currency).strip().lower(), 2))
+    exact = number.scaleb(decimals_of(str(currency)))
     amount = exact.to_integral_value(ROUND_HALF_UP)
     return Money(int(amount), currency, rounded=abs(amount - exact) > Decimal("0.000001"))

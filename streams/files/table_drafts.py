@@ -124,9 +124,8 @@ def _fitted(draft: Draft, default_type: RecordType) -> Draft:
             draft.fields[name] = _object(value) if name in ("metadata", "referral", "scores", "stripe_event") else value
         elif _OTHER_COUNTRY.get(name) in known and _OTHER_COUNTRY[name] not in given:
             draft.fields[_OTHER_COUNTRY[name]] = value
-        elif name not in FIELDS_OF_TYPE["feedback"] or not draft.columns.keys() & set(
-            LABEL_FIELDS
-        ):  # A reviewer's note.
+        elif name not in FIELDS_OF_TYPE["feedback"] or draft.columns.keys().isdisjoint(LABEL_FIELDS):
+            # Beside a label, a reviewer and a note would give it away.
             draft.extras[metadata_key(draft.columns[name])] = value
     return draft
 
