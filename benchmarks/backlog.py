@@ -2,17 +2,13 @@
 
 import json
 import sys
-import tempfile
 from argparse import ArgumentParser, Namespace
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import redirect_stdout
-from io import StringIO
 from typing import Any
 
 from benchmarks.rig import Rig, print_table, run_parts, synthetic
 from streams.kafka.topics import topic_for
-from tests.support.kafka import Deployment
 from tests.support.processes import fraudstream
 
 Message = dict[str, Any]
@@ -28,12 +24,7 @@ def _in_order(events: Sequence[Message]) -> list[Message]:
 
 
 def _from_backlog(rig: Rig, events: Sequence[Message], partitions: int) -> list[Message]:
-    rig.redis.flushall()
-    with (
-        redirect_stdout(StringIO()),  # A deployment prints its logs as it ends.
-        Deployment(rig.broker, rig.redis_url, tempfile.mkdtemp(dir=rig.folder), KAFKA_PARTITIONS=partitions) as ours,
-    ):
-        ours.create_topics()
+    with rig.deployed(KAFKA_PARTITIONS=partitions) as ours:
         producer, settings = ours.producer(), ours.settings
         for event in events:
             producer.produce(topic_for(event, settings), json.dumps(event).encode(), event["event_id"])

@@ -127,17 +127,21 @@ class Rig:
     redis_process: psutil.Process
 
     @contextmanager
-    def running(self, contender: Contender, warm_up: Sequence[Pair], **more: str) -> Iterator[Run]:
+    def deployed(self, **settings: Any) -> Iterator[Deployment]:
+        """New topics and an empty store, with no process started yet."""
         self.redis.flushall()
-        home = tempfile.mkdtemp(dir=self.folder)
-        settings = {"KAFKA_PARTITIONS": _PARTITIONS, "KAFKA_SESSION_TIMEOUT_S": 30, **more}
-        # The peers keep their state in the current folder. A deployment prints its logs as it ends.
         with (
-            chdir(home),
-            redirect_stdout(StringIO()),
-            Deployment(self.broker, self.redis_url, home, **settings) as ours,
+            redirect_stdout(StringIO()),  # A deployment prints its logs as it ends.
+            Deployment(self.broker, self.redis_url, tempfile.mkdtemp(dir=self.folder), **settings) as ours,
         ):
             ours.create_topics()
+            yield ours
+
+    @contextmanager
+    def running(self, contender: Contender, warm_up: Sequence[Pair], **more: str) -> Iterator[Run]:
+        settings = {"KAFKA_PARTITIONS": _PARTITIONS, "KAFKA_SESSION_TIMEOUT_S": 30, **more}
+        # The peers keep their state in the current folder.
+        with chdir(tempfile.mkdtemp(dir=self.folder)), self.deployed(**settings) as ours:
             *program, last = contender.command()
             run = Run(self, contender, ours, ours.start(last, program=program, ready=False))
             with closing(run.reader):
