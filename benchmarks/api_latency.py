@@ -20,7 +20,7 @@ from itertools import islice
 from pathlib import Path
 
 from scoring.store.embedded import embedded_store
-from streams.simulation import demo_events
+from streams.offline.simulation import demo_events
 from tests.support.apache_kafka import ApacheKafka
 from tests.support.api import API_KEY, site_on
 from tests.support.kafka import Deployment

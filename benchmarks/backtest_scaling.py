@@ -16,7 +16,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from streams.simulation import simulate
+from streams.offline.simulation import simulate
 
 
 def write_history(folder: Path, count: int) -> Path:

@@ -12,7 +12,7 @@ from typing import Any
 from benchmarks.faker_population import faker_signups
 from schemas import Decision, read_event
 from scoring import Engine, Settings
-from streams.simulation import simulate
+from streams.offline.simulation import simulate
 
 _START = datetime(2026, 3, 2, tzinfo=UTC)
 _BATCH = 500

@@ -6,7 +6,7 @@ from pathlib import Path
 from random import Random
 from string import ascii_lowercase, digits
 
-from scoring.signals.names import NameModel, looks_machine_made
+from scoring.features.names import NameModel, looks_machine_made
 from scripts.build_name_model import build, is_held_out, words_by_language
 
 _SHAPES = """{f}.{l} {f}.{l} {f}{l} {f}{l} {l}{f} {f}_{l} {l}.{f} {i}{l} {i}{l} {i}.{l} {i}{m}{l} {l}{i} {l}{i}{m}

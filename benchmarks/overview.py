@@ -19,7 +19,7 @@ import redis
 
 from schemas import Ignored, read_event
 from scoring import Engine, Settings
-from streams.simulation import demo_events
+from streams.offline.simulation import demo_events
 from tests.support.api import Site, own_site
 
 PATHS = ("/dashboard?period=24h", "/api/v1/admin/stats/overview", "/dashboard/reviews")

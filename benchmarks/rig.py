@@ -19,7 +19,7 @@ from confluent_kafka import Consumer, KafkaException, TopicPartition
 
 from benchmarks.contenders import Contender, Pair
 from streams.kafka.topics import topic_for
-from streams.simulation import simulate
+from streams.offline.simulation import simulate
 from tests.support.apache_kafka import ApacheKafka
 from tests.support.kafka import Deployment
 from tests.support.ports import free_port

@@ -12,8 +12,8 @@ import atheris
 
 with atheris.instrument_imports(include=["streams", "schemas"]):
     from schemas import EventRejected, Ignored
-    from streams.files.options import FileOptions, FileUnreadable
-    from streams.files.reading import read_file
+    from streams.offline.files.options import FileOptions, FileUnreadable
+    from streams.offline.files.reading import read_file
 
 _SEEDS = [
     b"",

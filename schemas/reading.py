@@ -12,15 +12,15 @@ from pydantic import ValidationError
 from pydantic_core import from_json
 
 from schemas.errors import EventRejected
-from schemas.events import BaseEvent, Feedback, Ignored, Order, PaymentFailed, Signup
+from schemas.events import BaseEvent, Feedback, Ignored, Order, PaymentFailed, ScoredEvent, Signup
 from schemas.stripe import StripeCheckout, StripeFraudReport, StripePayment, read_stripe, stripe_envelope
 
 MAX_RECORD_BYTES = 1_000_000
 MAX_DEPTH = 32
 MAX_CLOCK_SKEW = timedelta(minutes=5)
 
-Scored = Signup | Order | PaymentFailed | StripePayment
-Event = Scored | Feedback | StripeFraudReport | StripeCheckout
+SCORED_MODELS = (Signup, Order, PaymentFailed, StripePayment)
+Event = ScoredEvent | Feedback | StripeFraudReport | StripeCheckout
 
 _MODELS: dict[str, type[Signup | Order | PaymentFailed | Feedback]] = {
     "signup": Signup,

@@ -4,18 +4,30 @@ from collections.abc import AsyncIterator, Sequence
 from datetime import datetime
 from typing import Literal, NamedTuple
 
-from schemas import Decision, untidy
-from schemas.address import parse_address
+from schemas import Decision
 from schemas.events import EventType
-from scoring.context import Context, microseconds
-from scoring.signals.inbox import canonical_inbox, repaired_inbox
-from scoring.signals.network import line_and_subnet
-from scoring.steps.enrich import ref_of_job
-from scoring.steps.tables import shape_of
+from schemas.parsing import readers
+from schemas.parsing.address import parse_address
+from scoring.clock import microseconds
+from scoring.entities.inbox import canonical_inbox, repaired_inbox
+from scoring.entities.keys import EntityKeys, entity_keys_of_decision
+from scoring.entities.network import line_and_subnet
+from scoring.entities.scopes import Scopes
+from scoring.policy.in_force import PolicyInForce
 from scoring.store import journal, operations
-from scoring.store.records import EVENT_TYPES, FORGOTTEN, KEY_PATTERN, Record, event_ref, record_key
-from scoring.store.trails import trail_key
-from scoring.traits import Traits, traits_of_decision
+from scoring.store.connection import Store
+from scoring.store.entity_index import IndexShapes, index_key
+from scoring.store.keys import Hasher
+from scoring.store.records import (
+    EVENT_TYPES,
+    FORGOTTEN,
+    KEY_PATTERN,
+    DecisionRecord,
+    event_ref,
+    read_records,
+    record_key,
+    ref_of_job,
+)
 
 Searchable = Literal[
     "email",
@@ -33,7 +45,7 @@ _LINKING: tuple[Searchable, ...] = ("device_fingerprint", "email", "card_fingerp
 
 class Linked(NamedTuple):
     total: int
-    """How many other accounts the trail holds."""
+    """How many other accounts the entity's index holds."""
     latest: list[Decision]
     """The latest decision of each, for the most recent few."""
 
@@ -41,15 +53,18 @@ class Linked(NamedTuple):
 class Archive:
     """No method but `everything` grows with the size of the store."""
 
-    def __init__(self, context: Context) -> None:
-        self._context = context
+    def __init__(
+        self, store: Store, hasher: Hasher, scopes: Scopes, shapes: IndexShapes, grace_s: int, policies: PolicyInForce
+    ) -> None:
+        self._store, self._hasher, self._scopes = store, hasher, scopes
+        self._shapes, self._grace_s, self._policies = shapes, grace_s, policies
 
     def ref(self, event_type: str, event_id: str) -> bytes:
-        return event_ref(self._context.hasher, event_type, event_id)
+        return event_ref(self._hasher, event_type, event_id)
 
-    def entities_of(self, decision: Decision) -> Traits:
-        """The decision's traits, without those that the policy in force takes for placeholders."""
-        return self._context.entities_of(decision)
+    def entities_of(self, decision: Decision) -> EntityKeys:
+        """The decision's entities, without those that the policy in force takes for placeholders."""
+        return self._policies.policy.placeholders.entities_of(decision)
 
     def account_of(self, decision: Decision) -> str | None:
         """The user id, or else the email address. Never a placeholder."""
@@ -59,11 +74,11 @@ class Archive:
     async def revisions(self, event_id: str, event_type: EventType | None = None) -> list[list[Decision]]:
         """For each event with this id, its revisions, oldest first. Without a type there may be up to three."""
         refs = [self.ref(each, event_id) for each in EVENT_TYPES if event_type in (None, each)]
-        return [decisions_in(record) for record in await self._context.records(refs) if record]
+        return [decisions_in(record) for record in await read_records(self._store, refs) if record]
 
     async def latest(self, refs: Sequence[bytes]) -> list[Decision]:
-        """The standing revision for each ref that is still stored, in order."""
-        records = await self._context.records(refs)
+        """The latest revision for each ref that is still stored, in order."""
+        records = await read_records(self._store, refs)
         return [record.latest() for record in records if record]
 
     async def of_job(self, job_id: str) -> Decision | None:
@@ -81,45 +96,47 @@ class Archive:
             if value == FORGOTTEN:
                 scopes.append(None)
             elif payment := decision.payment:
-                scopes.append(self._context.scope(payment.account, payment.livemode))
+                scopes.append(self._scopes.of(payment.account, payment.livemode))
             else:  # An order's Connect account is in its record only.
-                scopes.append(record.scope if (record := Record.unpack(value)) else "")
+                scopes.append(record.scope if (record := DecisionRecord.unpack(value)) else "")
         return scopes
 
     async def search(
-        self, trait: Searchable, value: str, limit: int = 50, since: datetime | None = None
+        self, entity: Searchable, value: str, limit: int = 50, since: datetime | None = None
     ) -> list[Decision]:
-        """The newest decisions with this trait. An email finds its whole inbox, and an IPv6 address its /64.
+        """The newest decisions with this entity. An email finds its whole inbox, and an IPv6 address its /64.
 
         A subnet (in CIDR form, or by any address in it) and a domain find only what their velocity tables hold.
         """
-        counted = _as_counted(trait, value.strip())
-        entries = await self.entries(trait, counted)
+        counted = _as_counted(entity, value.strip())
+        entries = await self.entries(entity, counted)
         since_us = microseconds(since) if since else -(2**63)
         refs = dict.fromkeys(entry.id for entry in sorted(entries, reverse=True) if entry.at_us >= since_us)
         found = await self.latest(list(refs)[:limit])
-        return [each for each in found if trait != "email" or traits_of_decision(each).get("email") == counted]
+        return [each for each in found if entity != "email" or entity_keys_of_decision(each).get("email") == counted]
 
     async def linked_accounts(self, decision: Decision, limit: int = 10) -> dict[Searchable, Linked]:
         """Other accounts that share the decision's device, inbox, card or IP."""
-        traits, own_ref = self.entities_of(decision), self.ref(decision.event_type, decision.event_id)
-        own = self._context.digest("user_id", traits["user_id"])[: journal.TAG_BYTES] if "user_id" in traits else None
+        entities, own_ref = self.entities_of(decision), self.ref(decision.event_type, decision.event_id)
+        own = (
+            self._hasher.entity("user_id", entities["user_id"])[: journal.TAG_BYTES] if "user_id" in entities else None
+        )
         linked = {}
-        for trait in _LINKING:
+        for entity in _LINKING:
             refs: dict[bytes, bytes] = {}
-            for entry in await self.entries(trait, traits.get(trait)):
+            for entry in await self.entries(entity, entities.get(entity)):
                 is_anonymous = entry.value == journal.NO_TAG
                 if entry.value != own and entry.id != own_ref and not (is_anonymous and entry.id[-1:] != b"s"):
                     refs.setdefault(entry.id if is_anonymous else entry.value, entry.id)
             if latest := await self.latest(list(refs.values())[:limit]):
-                linked[trait] = Linked(len(refs), latest)
+                linked[entity] = Linked(len(refs), latest)
         return linked
 
     async def everything(self) -> AsyncIterator[list[Decision]]:
         """The revisions of every stored event, in no order. This scans the keyspace."""
         seen: set[bytes] = set()  # A scan may name a key twice.
         page: list[bytes] = []
-        async for key in self._context.store.scan(KEY_PATTERN):
+        async for key in self._store.scan(KEY_PATTERN):
             if key not in seen:
                 seen.add(key)
                 page.append(key)
@@ -131,41 +148,41 @@ class Archive:
             yield revisions
 
     async def _stored(self, refs: Sequence[bytes]) -> list[bytes]:
-        return await operations.get_all(self._context.store, [record_key(ref) for ref in refs])
+        return await operations.get_all(self._store, [record_key(ref) for ref in refs])
 
     async def _read(self, keys: Sequence[bytes]) -> list[list[Decision]]:
-        records = map(Record.unpack, await operations.get_all(self._context.store, keys))
+        records = map(DecisionRecord.unpack, await operations.get_all(self._store, keys))
         return [decisions_in(record) for record in records if record]
 
-    async def entries(self, trait: Searchable, value: str | None) -> list[journal.Entry]:
-        """What is indexed under a trait. An inbox's entries can include those of a mistyped or corrected twin."""
-        context = self._context
+    async def entries(self, entity: Searchable, value: str | None) -> list[journal.JournalEntry]:
+        """What is indexed under a entity. An inbox's entries can include those of a mistyped or corrected twin."""
         if not value:
             return []
-        if trait in context.trails.of:
-            filed_under = filter(None, (value, repaired_inbox(value) if trait == "email" else None))
-            keys = [trail_key(context.digest(trait, each)) for each in filed_under]
-            return [entry for key in keys for entry in await journal.read(context.store, key, context.trails.of[trait])]
+        if entity in self._shapes.of:
+            filed_under = filter(None, (value, repaired_inbox(value) if entity == "email" else None))
+            keys = [index_key(self._hasher.entity(entity, each)) for each in filed_under]
+            return [entry for key in keys for entry in await journal.read(self._store, key, self._shapes.of[entity])]
         entries = []
-        for series in context.policy.series:
-            if series.by == trait:
-                entries += await journal.read(
-                    context.store, context.series_key(series, value), shape_of(context, series)
-                )
+        for series in self._policies.policy.series:
+            if series.by == entity:
+                entries += await journal.read(self._store, series.key(self._hasher, value), series.shape(self._grace_s))
         return entries
 
 
-def decisions_in(record: Record) -> list[Decision]:
+def decisions_in(record: DecisionRecord) -> list[Decision]:
     return [Decision.model_validate_json(revision.raw) for revision in record.revisions]
 
 
-def _as_counted(trait: Searchable, value: str) -> str | None:
-    if trait == "email":
+def _as_counted(entity: Searchable, value: str) -> str | None:
+    if entity == "email":
         return canonical_inbox(address) if (address := parse_address(value)) else None
-    if trait in ("ip_address", "subnet"):
+    if entity in ("ip_address", "subnet"):
         try:
-            network = line_and_subnet(untidy.read_ip(value.partition("/")[0]))
-        except untidy.Unreadable:
+            network = line_and_subnet(readers.read_ip(value.partition("/")[0]))
+        except readers.Unreadable:
             return None
-        return network[trait == "subnet"] if network else None
-    return value.lower() if trait == "private_domain" else value
+        if network is None:
+            return None
+        line, subnet = network
+        return subnet if entity == "subnet" else line
+    return value.lower() if entity == "private_domain" else value

@@ -1,35 +1,47 @@
 """The engine that the worker, the API, `score` and `backtest` share."""
 
 import time
-from collections.abc import AsyncIterator, Callable, Mapping, Sequence
+from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
 from itertools import islice, takewhile
 from types import EllipsisType
 from typing import Any, Self, cast
 
-from schemas import Decision, Event, EventRejected, Feedback, Ignored, read_event, untidy
-from schemas.reading import Scored, stamped
+from schemas import Decision, Event, EventRejected, Feedback, Ignored, read_event
+from schemas.events import ScoredEvent
+from schemas.parsing import readers
+from schemas.reading import stamped
 from schemas.stripe import StripeCheckout, StripeFraudReport
 from scoring.archive import Archive
-from scoring.context import Context
-from scoring.datasets.catalog import Datasets
-from scoring.labels import Labels, move_misplaced_labels
+from scoring.board.board import Board
+from scoring.clock import Clock, now, seconds
+from scoring.entities.network import line_and_subnet
+from scoring.entities.scopes import Scopes
+from scoring.labels import Labels
+from scoring.lists import Lists
+from scoring.lookups.datasets.catalog import Datasets
 from scoring.lookups.findings import Lookups
 from scoring.outcomes import Outcome
+from scoring.pipeline.compute_features import FeatureComputer
+from scoring.pipeline.context import ContextBuilder
+from scoring.pipeline.decide import Decider
+from scoring.pipeline.join_payments import PaymentJoiner
+from scoring.pipeline.load_state import StateLoader
+from scoring.pipeline.persist import DecisionStore
+from scoring.pipeline.revise.checkout import CheckoutReviser
+from scoring.pipeline.revise.enrichment import EnrichmentReviser
+from scoring.pipeline.revise.reviews import ReviewReviser
 from scoring.policy.compiled import Policy
-from scoring.privacy.erasure import Erased, forget
+from scoring.policy.in_force import PolicyInForce
+from scoring.privacy.erasure import Erased, Eraser
 from scoring.privacy.ip_retention import remove_old_ips
 from scoring.settings import Settings
-from scoring.signals.network import line_and_subnet
-from scoring.steps import review
-from scoring.steps.checkout import apply_checkout
-from scoring.steps.decide import decide
-from scoring.steps.enrich import enrich
 from scoring.store import marker
-from scoring.store.connection import connect
+from scoring.store.connection import Store, connect
 from scoring.store.embedded import embedded_store
+from scoring.store.entity_index import IndexShapes
 from scoring.store.keys import Hasher
-from scoring.traits import SCORED_MODELS
+from scoring.stored_config import StoredConfig
 
 _LARGEST_BATCH = 1000
 
@@ -41,11 +53,64 @@ class Engine:
     nothing is counted twice.
     """
 
-    def __init__(self, context: Context) -> None:
-        self._context = context
-        self.settings, self.store, self.hasher = context.settings, context.store, context.hasher
-        self.policies, self.lists, self.datasets = context.policies, context.lists, context.datasets
-        self.archive, self.board, self.labels = Archive(context), context.board, Labels(context)
+    def __init__(
+        self,
+        settings: Settings,
+        store: Store,
+        hasher: Hasher,
+        policies: PolicyInForce,
+        datasets: Datasets,
+        lookups: Lookups | None,
+        clock: Clock,
+    ) -> None:
+        self.settings, self.store, self.hasher, self.datasets = settings, store, hasher, datasets
+        self._clock, self._shapes = clock, IndexShapes(settings)
+        scopes, shapes = Scopes(test_mode_is_live=settings.is_dev), self._shapes
+        grace_s, label_lifetime_s = seconds(settings.window_grace_days), seconds(settings.fraud_mark_retention_days)
+
+        self.policies, self.lists = policies, Lists(store)
+        self.board = Board(store, hasher, settings, clock)
+        self.archive = Archive(store, hasher, scopes, shapes, grace_s, policies)
+        self.labels = Labels(store, hasher, scopes, policies, label_lifetime_s, clock)
+        self._config = StoredConfig(store, hasher, policies, self.lists)
+        remember_s = seconds(settings.forget_retention_days)
+        self._eraser = Eraser(store, hasher, shapes, self.archive, self.lists, self.board, remember_s, clock)
+
+        builder = ContextBuilder(hasher, scopes, datasets, policies)
+        loader = StateLoader(store, hasher, self._config, label_lifetime_s)
+        joiner = PaymentJoiner(store, hasher, shapes, policies, builder, loader)
+        features = FeatureComputer(store, hasher, shapes, grace_s, self.lists, lookups, clock)
+        decisions = DecisionStore(store, hasher, settings, self.board, clock)
+        wait_s = seconds(settings.decision_retention_days)
+        self._reviews = ReviewReviser(store, hasher, scopes, shapes, decisions, self.labels, wait_s, clock)
+        self._enrichment = EnrichmentReviser(policies, builder, lookups, decisions, clock)
+        self._checkouts = CheckoutReviser(
+            store=store,
+            hasher=hasher,
+            scopes=scopes,
+            shapes=shapes,
+            policies=policies,
+            builder=builder,
+            joiner=joiner,
+            features=features,
+            decisions=decisions,
+            labels=self.labels,
+            client_reference=settings.stripe_client_reference,
+            link_lifetime_s=grace_s,
+            clock=clock,
+        )
+        self._decider = Decider(
+            policies=policies,
+            builder=builder,
+            loader=loader,
+            joiner=joiner,
+            features=features,
+            decisions=decisions,
+            reviews=self._reviews,
+            checkouts=self._checkouts,
+            follows_up_late_lookups=settings.enable_background_enrichment,
+            clock=clock,
+        )
 
     @classmethod
     @asynccontextmanager
@@ -53,7 +118,7 @@ class Engine:
         cls,
         settings: Settings | None = None,
         *,
-        clock: Callable[[], float] = time.time,
+        clock: Clock = time.time,
         lookups: Lookups | None = None,
     ) -> AsyncIterator[Self]:
         """Connect to the configured Redis. Without one, an embedded store holds the state until the engine closes."""
@@ -63,28 +128,32 @@ class Engine:
             url = settings.store_url or stack.enter_context(embedded_store())
             store = await stack.enter_async_context(connect(url, settings))
             datasets = await stack.enter_async_context(Datasets.open(settings, offline=settings.offline))
-            context = Context(settings, store, hasher, datasets, lookups, clock)
+            policies = PolicyInForce(store, settings)
             await marker.claim(store, hasher)
-            await context.config.refresh_and_count()
             if lookups is None and not settings.offline:
                 from scoring.lookups.network import open_lookups  # Its clients are slow to load.
 
-                context.lookups = await stack.enter_async_context(open_lookups(settings, store, hasher, datasets))
-            yield cls(context)
+                lookups = await stack.enter_async_context(open_lookups(settings, store, hasher, datasets))
+            engine = cls(settings, store, hasher, policies, datasets, lookups, clock)
+            await engine.ping()
+            yield engine
 
     @property
     def policy(self) -> Policy:
         """As of the last batch or `refresh`."""
-        return self._context.policy
+        return self.policies.policy
 
     async def score(self, event: Event | Mapping[str, Any] | str | bytes) -> Decision:
         """Decide one event, waiting for its look-ups. Raises `EventRejected` if there is no decision to give."""
         is_raw = isinstance(event, Mapping | str | bytes)
-        read = read_event(cast(Any, event), arrived_at=self._context.now()) if is_raw else cast(Event, event)
+        read = read_event(cast(Any, event), arrived_at=now(self._clock)) if is_raw else cast(Event, event)
         (outcome,) = [Outcome(ignored=read)] if isinstance(read, Ignored) else await self.process([read], None)
         if outcome.decision:
             return outcome.decision
-        raise EventRejected(outcome.ignored.kind, outcome.ignored.why) if outcome.ignored else cast(Any, outcome.error)
+        if outcome.ignored:
+            raise EventRejected(outcome.ignored.kind, outcome.ignored.why)
+        assert outcome.error
+        raise outcome.error
 
     async def process(
         self, events: Sequence[Event], lookup_budget_s: float | EllipsisType | None = ...
@@ -93,56 +162,62 @@ class Engine:
 
         Look-ups get `lookup_budget_s`: by default `LOOKUP_BUDGET_MS`, and with None up to their own deadlines.
         """
-        context, now = self._context, self._context.now()
+        arrived_at = now(self._clock)
         budget_s = self.settings.lookup_budget_ms / 1000 if lookup_budget_s is ... else lookup_budget_s
-        events = [stamped(event, now) for event in events]
+        events = [stamped(event, arrived_at) for event in events]
         outcomes: list[Outcome] = []
         while len(outcomes) < len(events):
             event = events[len(outcomes)]
-            if isinstance(event, Feedback):
-                outcomes.append(await review.apply_feedback(context, event))
-            elif isinstance(event, StripeFraudReport):
-                outcomes.append(await review.apply_report(context, event))
-            elif isinstance(event, StripeCheckout):
-                outcomes.append(await apply_checkout(context, event))
-            else:
+            if isinstance(event, ScoredEvent):
                 rest = islice(events, len(outcomes), len(outcomes) + _LARGEST_BATCH)
-                batch = cast(list[Scored], list(takewhile(lambda each: isinstance(each, SCORED_MODELS), rest)))
-                outcomes += await decide(context, batch, budget_s)
+                batch = cast(list[ScoredEvent], list(takewhile(lambda each: isinstance(each, ScoredEvent), rest)))
+                outcomes += await self._decider.decide(batch, budget_s)
+            else:
+                outcomes.append(await self._revise(event))
         return outcomes
+
+    async def _revise(self, event: Feedback | StripeFraudReport | StripeCheckout) -> Outcome:
+        await self.refresh()
+        if isinstance(event, Feedback):
+            return await self._reviews.apply_feedback(event)
+        if isinstance(event, StripeFraudReport):
+            return await self._reviews.apply_report(event)
+        return await self._checkouts.apply(event)
 
     async def enrich(self, job_ids: Sequence[str]) -> list[Outcome]:
         """Wait for the look-ups of pending decisions, and store the next revision of each."""
-        return await enrich(self._context, job_ids)
+        await self.refresh()
+        return await self._enrichment.enrich(job_ids)
 
     async def forget(self, *, email: str | None = None, user_id: str | None = None, phone: str | None = None) -> Erased:
         """Erase a person from the store, and refuse their old events from now on.
 
         Decisions hold no phone number, so its cached score goes only if `phone` names it.
         """
-        return await forget(self._context, email, user_id, phone)
+        await self.refresh()
+        return await self._eraser.forget(self.policy, email, user_id, phone)
 
     async def clear_velocity(self, ip_address: str) -> int:
         """Empty the velocity tables of one IP address, or IPv6 /64. Returns how many keys held something."""
         try:
-            network = line_and_subnet(untidy.read_ip(ip_address))
-        except untidy.Unreadable:
+            network = line_and_subnet(readers.read_ip(ip_address))
+        except readers.Unreadable:
             raise EventRejected("invalid_field", "ip_address is not an IP address") from None
         await self.refresh()
         by_ip = [series for series in self.policy.series if series.by == "ip_address"]
-        keys = [self._context.series_key(series, network[0]) for series in by_ip] if network else []
+        keys = [series.key(self.hasher, network[0]) for series in by_ip] if network else []
         return sum(await self.store.pipeline([("DEL", key) for key in keys]))
 
     async def refresh(self) -> None:
         """Take up a pushed policy and changed lists. Each batch does this by itself."""
-        await self._context.refresh()
+        await self._config.refresh()
 
     async def ping(self) -> None:
-        await self._context.config.refresh_and_count()
+        await self._config.refresh_and_count()
 
     async def maintain(self) -> None:
         """Remove IP addresses and list entries whose time is up. Workers call this about once a minute."""
         await self.refresh()
-        await self.lists.sweep(self._context.now())
-        await remove_old_ips(self._context)
-        await move_misplaced_labels(self._context)
+        await self.lists.sweep(now(self._clock))
+        await remove_old_ips(self.store, self.hasher, self._shapes, self._clock())
+        await self.labels.move_misplaced(self.board.queue)

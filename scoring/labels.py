@@ -7,19 +7,24 @@ from typing import Literal
 from pydantic import BaseModel
 
 from schemas import Decision
-from schemas.address import parse_address
 from schemas.events import EventType
-from scoring.context import Context, microseconds
-from scoring.lists import TRAIT_OF_ID_KIND, tidy_value
-from scoring.signals.inbox import canonical_inbox, repaired_inbox
-from scoring.store import operations, standings
-from scoring.store.records import EVENT_TYPES, Record, event_ref
-from scoring.store.standings import Mark, Standing, standing_key
-from scoring.store.trails import MARKED
+from schemas.parsing.address import parse_address
+from scoring.board.queue import ReviewQueue
+from scoring.clock import Clock, microseconds, now
+from scoring.entities.inbox import canonical_inbox, repaired_inbox
+from scoring.entities.scopes import Scopes
+from scoring.lists import ENTITY_OF_ID_KIND, tidy_value
+from scoring.policy.in_force import PolicyInForce
+from scoring.store import entity_labels, operations
+from scoring.store.connection import Store
+from scoring.store.entity_index import LABELLED
+from scoring.store.entity_labels import EntityLabel, EntityLabels, labels_key
+from scoring.store.keys import Hasher
+from scoring.store.records import EVENT_TYPES, DecisionRecord, event_ref, read_records
 
 LabelKind = Literal["user", "email", "device", "card"]
 
-_TRAIT_OF_KIND = TRAIT_OF_ID_KIND | {"email": "email"}
+_ENTITY_OF_KIND = ENTITY_OF_ID_KIND | {"email": "email"}
 _TYPE_OF_LETTER = {event_type[0].encode(): event_type for event_type in EVENT_TYPES}
 _MOVED_KEY = b"fs:{config}labels-moved"
 _PAGE = 200
@@ -39,17 +44,19 @@ class FraudLabel(BaseModel):
 class Labels:
     """A Stripe Connect account, and Stripe's test mode, have labels of their own."""
 
-    def __init__(self, context: Context) -> None:
-        self._context = context
+    def __init__(
+        self, store: Store, hasher: Hasher, scopes: Scopes, policies: PolicyInForce, lifetime_s: int, clock: Clock
+    ) -> None:
+        self._store, self._hasher, self._scopes, self._policies = store, hasher, scopes, policies
+        self._lifetime_s, self._clock = lifetime_s, clock
 
     async def of(
         self, kind: LabelKind, value: str, stripe_account: str | None = None, livemode: bool = True
     ) -> list[FraudLabel]:
         """The entity's labels that are in force, newest first. Raises `ListValueInvalid`."""
-        context = self._context
-        marks = await self._in_force(self._digest(kind, value, context.scope(stripe_account, livemode)))
-        records = await context.records(list(marks))
-        labels = [self._label(ref, mark, record) for (ref, mark), record in zip(marks.items(), records, strict=True)]
+        held = await self._in_force(self._digest(kind, value, self._scopes.of(stripe_account, livemode)))
+        records = await read_records(self._store, list(held))
+        labels = [self._described(*each, record) for each, record in zip(held.items(), records, strict=True)]
         return sorted(labels, key=lambda label: label.labelled_at, reverse=True)
 
     async def lift(self, kind: LabelKind, value: str, stripe_account: str | None = None, livemode: bool = True) -> int:
@@ -57,72 +64,67 @@ class Labels:
 
         The decisions keep their reviews, and the other entities that they used keep their labels.
         """
-        context = self._context
-        digest = self._digest(kind, value, context.scope(stripe_account, livemode))
-        if marks := await self._in_force(digest):
+        digest = self._digest(kind, value, self._scopes.of(stripe_account, livemode))
+        if held := await self._in_force(digest):
             # A review may be dated a few minutes ahead.
-            at_us = max(microseconds(context.now()), *(mark.reviewed_at_us + 1 for mark in marks.values()))
-            await standings.clear_marks(context.store, digest, marks, at_us)
-        return len(marks)
+            at_us = max(microseconds(now(self._clock)), *(label.reviewed_at_us + 1 for label in held.values()))
+            await entity_labels.overrule_labels(self._store, digest, held, at_us)
+        return len(held)
 
-    async def _in_force(self, digest: bytes) -> dict[bytes, Mark]:
-        (stored,) = await operations.get_all(self._context.store, [standing_key(digest)])
-        return Standing.unpack(stored).fraud_marks(microseconds(self._context.now()), self._context.label_lifetime_s)
+    async def follow_review(self, ref: bytes, record: DecisionRecord) -> None:
+        """Make the labels agree with the record's latest review. It may be repeated, and is after a crash."""
+        if not any("confirmed_fraud" in revision.alerts for revision in record.revisions):
+            return
+        latest = record.latest()
+        assert latest.review
+        label = EntityLabel(microseconds(latest.review.at), latest.revision, latest.review.label == "fraud")
+        await self.set(self._labelled_digests(latest, record.scope), ref, label)
+        if repaired := repaired_inbox(latest.email):
+            await entity_labels.drop_labels(self._store, self._hasher.entity("email", repaired, record.scope), {ref})
+
+    async def set(self, digests: Iterable[bytes], ref: bytes, label: EntityLabel, replace: bool = True) -> None:
+        for digest in digests:
+            await entity_labels.set_label(self._store, digest, ref, label, self._lifetime_s, replace)
+
+    async def move_misplaced(self, queue: ReviewQueue) -> None:
+        """Once for a store: move the labels that release 0.1 put on the inbox that a mistyped address resembles.
+
+        It reaches those whose decisions are still stored. It may be interrupted, and run by several processes at once.
+        """
+        if await self._store.command("EXISTS", _MOVED_KEY):
+            return
+        offset = 0
+        while decisions := (await queue.page("fraud", None, offset, _PAGE)).decisions:
+            mistyped = [each for each in decisions if repaired_inbox(each.email)]
+            refs = [event_ref(self._hasher, each.event_type, each.event_id) for each in mistyped]
+            for ref, record in zip(refs, await read_records(self._store, refs), strict=True):
+                if record:
+                    await self.follow_review(ref, record)
+            offset += _PAGE
+        await self._store.command("SET", _MOVED_KEY, 1)
+
+    def _labelled_digests(self, decision: Decision, scope: str) -> list[bytes]:
+        """Of the entities that a verdict of fraud on this decision labels."""
+        keys = self._policies.policy.placeholders.entities_of(decision)
+        entities = {(name, keys[name]) for name in LABELLED if name in keys}
+        if decision.payment and decision.payment.customer:
+            entities.add(("user_id", decision.payment.customer))
+        return [self._hasher.entity(name, value, scope) for name, value in entities]
+
+    async def _in_force(self, digest: bytes) -> dict[bytes, EntityLabel]:
+        (stored,) = await operations.get_all(self._store, [labels_key(digest)])
+        return EntityLabels.unpack(stored).fraud_labels(microseconds(now(self._clock)), self._lifetime_s)
 
     def _digest(self, kind: LabelKind, value: str, scope: str) -> bytes:
         value = tidy_value(kind, value)
         if kind == "email" and (address := parse_address(value)):
             value = canonical_inbox(address)
-        return self._context.digest(_TRAIT_OF_KIND[kind], value, scope)
+        return self._hasher.entity(_ENTITY_OF_KIND[kind], value, scope)
 
-    def _label(self, ref: bytes, mark: Mark, record: Record | None) -> FraudLabel:
-        at = datetime.fromtimestamp(0, UTC) + timedelta(microseconds=mark.reviewed_at_us)
-        expires_at = at + timedelta(seconds=self._context.label_lifetime_s)
+    def _described(self, ref: bytes, held: EntityLabel, record: DecisionRecord | None) -> FraudLabel:
+        at = datetime.fromtimestamp(0, UTC) + timedelta(microseconds=held.reviewed_at_us)
+        expires_at = at + timedelta(seconds=self._lifetime_s)
         label = FraudLabel(labelled_at=at, expires_at=expires_at, event_type=_TYPE_OF_LETTER[ref[-1:]])
         if record and (review := (decision := record.latest()).review):
             label.event_id, label.reviewer, label.note = decision.event_id, review.reviewer, review.note
         return label
-
-
-def labelled_digests(context: Context, decision: Decision, scope: str) -> list[bytes]:
-    """Of the entities that a verdict of fraud on this decision labels."""
-    traits = context.entities_of(decision)
-    entities = {(name, traits[name]) for name in MARKED if name in traits}
-    if decision.payment and decision.payment.customer:
-        entities.add(("user_id", decision.payment.customer))
-    return [context.digest(name, value, scope) for name, value in entities]
-
-
-async def follow_review(context: Context, ref: bytes, record: Record) -> None:
-    """Make the labels agree with the review that stands. It runs on repeats too, which mends a crash in between."""
-    if not any("confirmed_fraud" in revision.alerts for revision in record.revisions):
-        return
-    latest = record.latest()
-    assert latest.review
-    mark = Mark(microseconds(latest.review.at), latest.revision, latest.review.label == "fraud")
-    await set_labels(context, labelled_digests(context, latest, record.scope), ref, mark)
-    if repaired := repaired_inbox(latest.email):
-        await standings.drop_marks(context.store, context.digest("email", repaired, record.scope), {ref})
-
-
-async def set_labels(context: Context, digests: Iterable[bytes], ref: bytes, mark: Mark, replace: bool = True) -> None:
-    for digest in digests:
-        await standings.set_mark(context.store, digest, ref, mark, context.label_lifetime_s, replace)
-
-
-async def move_misplaced_labels(context: Context) -> None:
-    """Once for a store: move the labels that the first release put on the inbox that a mistyped address resembles.
-
-    It reaches those whose decisions are still stored. It may be interrupted, and run by several processes at once.
-    """
-    if await context.store.command("EXISTS", _MOVED_KEY):
-        return
-    offset = 0
-    while decisions := (await context.board.queue.page("fraud", None, offset, _PAGE)).decisions:
-        for decision in decisions:
-            if repaired_inbox(decision.email):
-                ref = event_ref(context.hasher, decision.event_type, decision.event_id)
-                if record := (await context.records([ref]))[0]:
-                    await follow_review(context, ref, record)
-        offset += _PAGE
-    await context.store.command("SET", _MOVED_KEY, 1)

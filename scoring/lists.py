@@ -7,21 +7,22 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import AwareDatetime, BaseModel, Field
 
-from schemas import Decision, FraudstreamError, untidy
-from schemas.address import Address, parse_address
-from scoring.datasets.lists import ip_number
-from scoring.facts import Facts
-from scoring.signals.inbox import canonical_inbox
+from schemas import Decision, FraudstreamError
+from schemas.parsing import readers
+from schemas.parsing.address import Address, parse_address
+from scoring.entities.inbox import canonical_inbox
+from scoring.entities.keys import EntityKeys, entity_keys_of_decision
+from scoring.features.facts import Facts
+from scoring.lookups.datasets.lists import ip_number
 from scoring.store.connection import Store
 from scoring.store.script import Script
-from scoring.traits import Traits, traits_of_decision
 
 ListName = Literal["allow", "block"]
 ListKind = Literal["email", "domain", "ip", "device", "card", "user"]
 
 HEAD_KEY = b"fs:{config}lists-changed"
 _ENTRIES_KEY = b"fs:{config}lists"
-TRAIT_OF_ID_KIND = {"device": "device_fingerprint", "card": "card_fingerprint", "user": "user_id"}
+ENTITY_OF_ID_KIND = {"device": "device_fingerprint", "card": "card_fingerprint", "user": "user_id"}
 _CHANGE = Script("""
 local changed = 0
 for n = 1, #ARGV, 3 do
@@ -56,7 +57,7 @@ class ListEntry(BaseModel):
     list: ListName
     kind: ListKind
     value: str
-    note: Annotated[str, Field(max_length=untidy.MAX_TEXT_LENGTH)] | None = None
+    note: Annotated[str, Field(max_length=readers.MAX_TEXT_LENGTH)] | None = None
     added_by: str | None = None
     added_at: AwareDatetime
     expires_at: AwareDatetime | None = None
@@ -70,15 +71,15 @@ def tidy_value(kind: ListKind, value: str) -> str:
     value = value.strip()
     try:
         if kind == "ip":
-            network = ipaddress.ip_network(value if "/" in value else untidy.read_ip(value), strict=False)
+            network = ipaddress.ip_network(value if "/" in value else readers.read_ip(value), strict=False)
             return str(network.network_address if network.num_addresses == 1 else network)
         if kind == "email" and (address := parse_address(value)):
             return str(address)
         if kind == "domain" and (address := parse_address(f"a@{value.removeprefix('*.').lstrip('@.')}")):
             return address.domain
-        if kind in TRAIT_OF_ID_KIND and value:
-            return untidy.read_id(value)
-    except untidy.Shortened as cut:
+        if kind in ENTITY_OF_ID_KIND and value:
+            return readers.read_id(value)
+    except readers.Shortened as cut:
         return str(cut.value)
     except ValueError:
         pass
@@ -146,29 +147,31 @@ class Lists:
         if not self._index:
             return []
         # An operator may list a placeholder on purpose.
-        found = self._covering(name, facts.traits | facts.placeholders, facts.address, facts.event.ip_address)
+        found = self._covering(name, facts.entities | facts.placeholders, facts.address, facts.event.ip_address)
         return sorted({entry.kind for entry in found if entry.is_live(now)})
 
     def covering(self, decision: Decision, now: datetime) -> list[ListEntry]:
         """The live entries that the decision's event would match now, the block list's first."""
-        about = traits_of_decision(decision), parse_address(decision.email or ""), decision.ip_address
+        about = entity_keys_of_decision(decision), parse_address(decision.email or ""), decision.ip_address
         found = (*self._covering("block", *about), *self._covering("allow", *about))
         return [entry for entry in found if entry.is_live(now)]
 
     def _held(self) -> Iterator[ListEntry]:
         return (entry for group in self._index.values() for entry in group)
 
-    def _covering(self, name: ListName, traits: Traits, address: Address | None, ip: str | None) -> list[ListEntry]:
-        keys = self._keys(name, traits, address, ip)
+    def _covering(
+        self, name: ListName, entities: EntityKeys, address: Address | None, ip: str | None
+    ) -> list[ListEntry]:
+        keys = self._keys(name, entities, address, ip)
         return [entry for kind, key in keys for entry in self._index.get((name, kind, key), ())]
 
     def _keys(
-        self, name: ListName, traits: Traits, address: Address | None, ip: str | None
+        self, name: ListName, entities: EntityKeys, address: Address | None, ip: str | None
     ) -> Iterator[tuple[str, object]]:
-        yield from ((kind, traits.get(trait)) for kind, trait in TRAIT_OF_ID_KIND.items())
+        yield from ((kind, entities.get(entity)) for kind, entity in ENTITY_OF_ID_KIND.items())
         if address:
             if name == "block":
-                yield "email", traits["email"]
+                yield "email", entities["email"]
             else:
                 spellings = dict.fromkeys((address.local, address.untagged))
                 yield from (("email", f"{local}@{address.domain}") for local in spellings)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from schemas import Decision
-from schemas.reading import Scored
+from schemas.events import ScoredEvent
 
 _ECHOED = (
     *("user_id", "order_id", "email", "ip_address", "device_fingerprint", "user_agent"),
@@ -12,7 +12,7 @@ _ECHOED = (
 _REMOVED_IN_TIME = ("ip_address", "metadata")
 
 
-def differing_fields(event: Scored, decision: Decision) -> list[str]:
+def differing_fields(event: ScoredEvent, decision: Decision) -> list[str]:
     """The fields in which the event is not the one that was decided, as far as the decision echoes them."""
     pairs: dict[str, tuple[Any, Any]] = {
         name: (getattr(event, name, None), getattr(decision, name)) for name in _ECHOED

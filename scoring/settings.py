@@ -5,9 +5,9 @@ from typing import Literal, Self
 
 from pydantic import Field
 
-from scoring.datasets.settings import DatasetSettings
 from scoring.environment import EnvSettings
 from scoring.errors import ConfigurationError
+from scoring.lookups.datasets.settings import DatasetSettings
 from scoring.lookups.settings import LookupSettings
 from scoring.policy.settings import PolicySettings
 from scoring.store.settings import StoreSettings

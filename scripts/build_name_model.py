@@ -1,4 +1,4 @@
-"""Rebuild the letter model of `scoring.signals.names` from the names and words of Faker's locales (MIT licence).
+"""Rebuild the letter model of `scoring.features.names` from the names and words of Faker's locales (MIT licence).
 
 Run `python -m scripts.build_name_model`. One version of Faker always gives the same bytes.
 """
@@ -17,7 +17,7 @@ from zlib import crc32
 
 from faker.decode import unidecode
 
-from scoring.signals.names import ALPHABET, MODEL_FILE, STEPS_PER_BIT, trigrams
+from scoring.features.names import ALPHABET, MODEL_FILE, STEPS_PER_BIT, trigrams
 
 # Faker's transliteration of these scripts drops or doubles vowels, unlike the people who write them.
 _BADLY_ROMANISED = re.compile("[\u0590-\u0eff]")

@@ -17,8 +17,8 @@ from hypothesis import strategies as st
 from schemas import EventRejected, Feedback, Order, PaymentFailed, Signup, read_event
 from schemas.events import Referral, Scores
 from scoring.privacy.ip_retention import without_ips
-from streams.files.options import FileUnreadable
-from streams.files.spreadsheet import guarded
+from streams.offline.files.options import FileUnreadable
+from streams.offline.files.spreadsheet import guarded
 from tests.support.events import charge, feedback, order, signup
 from tests.support.files import entries
 

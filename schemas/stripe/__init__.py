@@ -23,7 +23,11 @@ __all__ = [
 
 def stripe_envelope(body: Mapping[str, Any]) -> Mapping[str, Any] | None:
     """The Stripe event in `body`, unwrapped from EventBridge or Event Grid. None if there is none."""
-    wrapped = body.get("detail") if "detail-type" in body else body.get("data") if "specversion" in body else None
+    wrapped = None
+    if "detail-type" in body:
+        wrapped = body.get("detail")
+    elif "specversion" in body:
+        wrapped = body.get("data")
     if isinstance(wrapped, Mapping):
         body = wrapped
     if body.get("object") in ("event", "v2.core.event"):

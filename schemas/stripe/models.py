@@ -3,9 +3,9 @@
 from datetime import datetime
 from typing import Annotated, Literal
 
-from schemas import untidy
-from schemas.events import Amount, BaseEvent, Country, Currency, Id, Label, OptionalId, Score, UserEvent
-from schemas.lenient import LenientModel, ReadBy
+from schemas.events.base import BaseEvent, Country, Id, Label, OptionalId, Purchase, Score
+from schemas.parsing import readers
+from schemas.parsing.lenient import LenientModel, ReadBy
 
 Flag = Annotated[bool, ReadBy(bool)]
 CHARGE_TYPES = ("charge.succeeded", "charge.failed", "charge.pending")
@@ -30,8 +30,10 @@ class CardChecks(LenientModel):
     address_postal_code_check: OptionalId = None
 
 
-class StripePayment(UserEvent):
+class StripePayment(Purchase):
     """One Stripe event about one attempt to pay, or to save a card."""
+
+    event_type = "payment"
 
     type: Literal["stripe_payment"] = "stripe_payment"
     stripe_type: Id
@@ -46,9 +48,6 @@ class StripePayment(UserEvent):
     failure_code: OptionalId = None
     livemode: Flag = True
     stripe_account: OptionalId = None
-    order_id: OptionalId = None
-    amount: Amount = None
-    currency: Currency = None
     billing_country: Country = None
     ip_country: Country = None
     """From the joined order."""
@@ -57,6 +56,10 @@ class StripePayment(UserEvent):
     card_country: Country = None
     radar: Annotated[Radar | None, ReadBy(Radar)] = None
     checks: Annotated[CardChecks | None, ReadBy(CardChecks)] = None
+
+    @property
+    def selectors(self) -> tuple[str, ...]:
+        return ("payment", "payment_failed") if self.failed else ("payment",)
 
     @property
     def is_charge(self) -> bool:
@@ -72,10 +75,10 @@ class StripeFraudReport(BaseEvent):
     target: Id
     """The charge's id, or the payment intent's when Stripe names no charge."""
     note: Id
-    label: Annotated[Label, ReadBy(untidy.read_choice("fraud", "legit"))] = "fraud"
+    label: Annotated[Label, ReadBy(readers.read_choice("fraud", "legit"))] = "fraud"
     is_follow_up: Flag = False
     """The event is a later step of the report, and no new evidence."""
-    first_reported_at: Annotated[datetime | None, ReadBy(untidy.read_time)] = None
+    first_reported_at: Annotated[datetime | None, ReadBy(readers.read_time)] = None
     """For a follow-up, when the report was made."""
     livemode: Flag = True
     stripe_account: OptionalId = None

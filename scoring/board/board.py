@@ -10,10 +10,10 @@ from scoring.board.queue import ReviewQueue, kind_of
 from scoring.board.reading import with_histories
 from scoring.board.script import SCRIPT
 from scoring.board.waves import Waves
+from scoring.clock import seconds
 from scoring.store.connection import Store
 from scoring.store.keys import Hasher
 from scoring.store.settings import StoreSettings
-from scoring.store.trails import seconds
 
 
 class Board:

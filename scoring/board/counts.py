@@ -10,12 +10,12 @@ from typing import Any, Literal, NamedTuple, get_args
 from schemas import Decision
 from scoring.board.script import DAY_S, HOUR_S, MINUTE_S, SCRIPT, board_key, call
 from scoring.board.tally import Figures, History, change
-from scoring.signals.network import line_and_subnet
-from scoring.signals.providers import is_provider, registrable_domain
+from scoring.clock import seconds
+from scoring.entities.network import line_and_subnet
+from scoring.lookups.datasets.mail_providers import is_provider, registrable_domain
 from scoring.store.connection import Store
 from scoring.store.script import Call
 from scoring.store.settings import StoreSettings
-from scoring.store.trails import seconds
 
 Period = Literal["1h", "24h", "7d", "30d"]
 Dimension = Literal["ip", "subnet", "device", "domain"]

@@ -5,9 +5,9 @@ from functools import partial
 
 from schemas import AttackWaveAlert, Decision
 from scoring.board.script import DAY_S, board_key
+from scoring.entities.keys import entity_keys_of_decision
 from scoring.store import operations
 from scoring.store.connection import Store
-from scoring.traits import traits_of_decision
 
 _INDEX = board_key("waves")
 _NAMING = ("user_id", "email", "email_spelling", "ip_address", "device_fingerprint")
@@ -41,7 +41,7 @@ class Waves:
 
     async def forget(self, decisions: Sequence[Decision]) -> None:
         names = {name for each in decisions for name in (each.email, each.normalized_email, each.ip_address)}
-        names |= {traits.get(trait) for traits in map(traits_of_decision, decisions) for trait in _NAMING}
+        names |= {traits.get(trait) for traits in map(entity_keys_of_decision, decisions) for trait in _NAMING}
         for key in await self._store.command("ZRANGE", _INDEX, 0, -1):
             await operations.update(self._store, key, partial(_without, names))
 

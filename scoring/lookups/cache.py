@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager, suppress
 from typing import Any, Self
 
 from scoring.errors import StoreUnavailable
-from scoring.lookups.question import Answer
+from scoring.lookups.provider import Answer
 from scoring.store import operations
 from scoring.store.connection import Store
 from scoring.store.keys import Hasher
@@ -34,8 +34,8 @@ return redis.call('SET', KEYS[1], ARGV[2], 'PX', ARGV[3])
 """)
 
 
-def cache_key(hasher: Hasher, question: str, key: str) -> bytes:
-    return hasher.key(b"lookup:", f"{question}:{key}")
+def cache_key(hasher: Hasher, provider: str, key: str) -> bytes:
+    return hasher.key(b"lookup:", f"{provider}:{key}")
 
 
 class Cache:
@@ -43,7 +43,7 @@ class Cache:
         self._store = store
         self._token = _CLAIM + secrets.token_hex(8).encode()
         self._claimed: set[bytes] = set()
-        # Hundreds of flights may start at once. They must leave the pool's connections to the engine.
+        # Hundreds of look-ups may start at once. They must leave the pool's connections to the engine.
         self._connections = asyncio.Semaphore(_CONNECTIONS)
 
     @classmethod

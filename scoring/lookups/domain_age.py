@@ -3,10 +3,11 @@
 from datetime import UTC, datetime
 from typing import Any
 
-from scoring.datasets.catalog import Datasets
+from scoring.lookups.datasets.catalog import Datasets
+from scoring.lookups.errors import Unanswered
 from scoring.lookups.findings import Findings, Subject
 from scoring.lookups.mail_dns import own_domain
-from scoring.lookups.question import DAY_S, MINUTE_S, Answer, Unanswered
+from scoring.lookups.provider import DAY_S, MINUTE_S, Answer
 from scoring.lookups.rdap import Rdap
 from scoring.lookups.registry import NotRegistered, registered_name, top_level
 from scoring.lookups.resolver import Resolver

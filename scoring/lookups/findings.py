@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Protocol
 
-from schemas.address import Address
+from schemas.parsing.address import Address
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,7 +11,7 @@ from scoring.store.keys import Hasher
 
 
 async def forget_answers(store: Store, hasher: Hasher, subjects: Sequence[Subject]) -> None:
-    keys = {cache_key(hasher, question, key) for subject in subjects for question, key in _personal(subject)}
+    keys = {cache_key(hasher, provider, key) for subject in subjects for provider, key in _personal(subject)}
     variants = list({variants_key(hasher, "ipqs_ip", subject.ip) for subject in subjects if subject.ip})
     keys.update(await noted_variants(store, variants))
     await store.pipeline([("DEL", key) for key in keys])

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 from pydantic import SecretStr
 
-from scoring.datasets.catalog import Datasets
-from scoring.datasets.countries import country_code
+from scoring.lookups.datasets.catalog import Datasets
+from scoring.lookups.datasets.countries import country_code
+from scoring.lookups.errors import Refused, ServiceFailed, Unanswered
 from scoring.lookups.findings import Findings, Subject
-from scoring.lookups.question import HOUR_S, Answer, Refused, ServiceFailed, Unanswered, add_ip_facts, flag
+from scoring.lookups.provider import HOUR_S, Answer, add_ip_facts, flag
 from scoring.lookups.service import Service
 from scoring.lookups.settings import LookupSettings
 from scoring.lookups.web import Web, seconds

@@ -5,23 +5,14 @@ from typing import Any, ClassVar
 
 from pydantic import SecretStr
 
-from scoring.datasets.catalog import Datasets
-from scoring.datasets.countries import country_code
 from scoring.lookups import metrics
 from scoring.lookups.cache import cache_key
+from scoring.lookups.datasets.catalog import Datasets
+from scoring.lookups.datasets.countries import country_code
+from scoring.lookups.errors import Refused, ServiceFailed, Unanswered
 from scoring.lookups.findings import Findings, Subject
 from scoring.lookups.phone import international_digits
-from scoring.lookups.question import (
-    DAY_S,
-    HOUR_S,
-    MINUTE_S,
-    Answer,
-    Refused,
-    ServiceFailed,
-    Unanswered,
-    add_ip_facts,
-    flag,
-)
+from scoring.lookups.provider import DAY_S, HOUR_S, MINUTE_S, Answer, add_ip_facts, flag
 from scoring.lookups.service import Service
 from scoring.lookups.settings import LookupSettings
 from scoring.lookups.variants import note_variant, variants_key

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from scoring.datasets.catalog import Datasets
+from scoring.lookups.datasets.catalog import Datasets
+from scoring.lookups.datasets.mail_providers import is_provider
 from scoring.lookups.findings import Findings, Subject
-from scoring.lookups.question import HOUR_S, MINUTE_S, Answer
+from scoring.lookups.provider import HOUR_S, MINUTE_S, Answer
 from scoring.lookups.resolver import Resolver
 from scoring.lookups.settings import LookupSettings
-from scoring.signals.providers import is_provider
 
 # These serve throwaway and honest domains alike, so they prove nothing even if a list names them.
 _SHARED_HOSTS = tuple(

@@ -8,7 +8,7 @@ import dns.asyncresolver
 import dns.exception
 
 from scoring.lookups import metrics
-from scoring.lookups.question import Unanswered
+from scoring.lookups.errors import Unanswered
 
 # Records that always exist. The root's would not do, since closed networks serve a root of their own, and nor would
 # an address, since some answer every name with one.

@@ -5,7 +5,7 @@ from typing import Any
 
 import httpx
 
-from scoring.lookups.question import ServiceFailed, Unanswered
+from scoring.lookups.errors import ServiceFailed, Unanswered
 from scoring.lookups.registry import Directory, NotRegistered, believable, top_level
 from scoring.lookups.resolver import Resolver
 from scoring.lookups.service import per_host

@@ -10,10 +10,10 @@ import dns.nameserver
 import dns.resolver
 
 from scoring.errors import ConfigurationError
+from scoring.lookups.errors import ServiceFailed, Unanswered
 from scoring.lookups.public_dns import PublicDns
-from scoring.lookups.question import ServiceFailed, Unanswered
 from scoring.lookups.service import Service
-from scoring.lookups.settings import Endpoint, LookupSettings
+from scoring.lookups.settings import HostPort, LookupSettings
 
 _GLOBAL_UNICAST = ip_network("2000::/3")
 
@@ -86,7 +86,7 @@ def _configured(settings: LookupSettings) -> dns.asyncresolver.Resolver:
     except dns.resolver.NoResolverConfiguration:
         raise ConfigurationError("This machine names no DNS server; set DNS_SERVERS, or use --offline") from None
     if settings.dns_servers:
-        resolver.nameservers = [dns.nameserver.Do53Nameserver(*Endpoint.parse(s, 53)) for s in settings.dns_servers]
+        resolver.nameservers = [dns.nameserver.Do53Nameserver(*HostPort.parse(s, 53)) for s in settings.dns_servers]
     resolver.lifetime = settings.dns_timeout_s
     resolver.timeout = settings.dns_timeout_s / 2  # Leaves time for a second packet, or a second server.
     return resolver

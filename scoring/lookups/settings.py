@@ -19,12 +19,12 @@ _PROVIDER_SPELLINGS = {
 }
 
 
-class Endpoint(NamedTuple):
+class HostPort(NamedTuple):
     host: str
     port: int
 
     @classmethod
-    def parse(cls, text: str, default_port: int) -> "Endpoint":
+    def parse(cls, text: str, default_port: int) -> "HostPort":
         """Read `host`, `host:port`, an IPv6 address, or `[IPv6]:port`."""
         try:
             parts = urlsplit(f"//[{text}]" if text.count(":") > 1 and "[" not in text else f"//{text}")
@@ -41,13 +41,13 @@ def _provider(name: Any) -> str:
 
 
 def _server(text: str) -> str:
-    Endpoint.parse(text, 0)
+    HostPort.parse(text, 0)
     return text
 
 
 def _name_server(text: str) -> str:
     try:
-        ip_address(Endpoint.parse(text, 0).host)
+        ip_address(HostPort.parse(text, 0).host)
     except ValueError:
         raise ValueError("must be IP addresses, each with an optional :port") from None
     return text
@@ -57,7 +57,7 @@ def _url(text: str) -> str:
     parts = urlsplit(text.strip())
     if parts.scheme not in ("http", "https") or not parts.hostname:
         raise ValueError("must be an http:// or https:// URL")
-    Endpoint.parse(parts.netloc.rpartition("@")[2], 0)
+    HostPort.parse(parts.netloc.rpartition("@")[2], 0)
     return text.strip().rstrip("/")
 
 

@@ -10,14 +10,15 @@ from typing import Any
 
 import aiosmtplib
 
-from scoring.datasets.catalog import Datasets
+from scoring.lookups.datasets.catalog import Datasets
+from scoring.lookups.datasets.mail_providers import is_provider, is_relay
+from scoring.lookups.errors import Refused, ServiceFailed, Unanswered
 from scoring.lookups.findings import Findings, Subject
-from scoring.lookups.question import HOUR_S, Answer, Refused, ServiceFailed, Unanswered
+from scoring.lookups.provider import HOUR_S, Answer
 from scoring.lookups.resolver import Resolver
 from scoring.lookups.service import per_host
 from scoring.lookups.settings import LookupSettings
-from scoring.lookups.smtp_replies import Verdict, verdict
-from scoring.signals.providers import is_provider, is_relay
+from scoring.lookups.smtp_replies import MailboxStatus, mailbox_status
 
 _HOSTS_TRIED = 2
 _ROUTES_KEPT = 4096
@@ -81,8 +82,8 @@ class SmtpProbe:
             with closing(client):
                 await client.connect()
                 await client.mail(self._settings.smtp_mail_from)
-                mailbox, stranger = await _recipient(client, address), Verdict.UNKNOWN
-                if mailbox is Verdict.ACCEPTED:
+                mailbox, stranger = await _recipient(client, address), MailboxStatus.UNKNOWN
+                if mailbox is MailboxStatus.ACCEPTED:
                     stranger = await _recipient(client, f"{secrets.token_hex(10)}@{domain}")
                 with suppress(aiosmtplib.SMTPException):
                     await client.quit(timeout=min(1, self._settings.smtp_timeout_s / 10))
@@ -92,22 +93,23 @@ class SmtpProbe:
             raise ServiceFailed(type(error).__name__) from None
         return self._answer(mailbox, stranger, domain)
 
-    def _answer(self, mailbox: Verdict, stranger: Verdict, domain: str) -> Answer:
-        keep_s = 0 if mailbox is Verdict.UNKNOWN else self._settings.smtp_cache_hours * HOUR_S
-        if stranger is Verdict.ACCEPTED:
+    def _answer(self, mailbox: MailboxStatus, stranger: MailboxStatus, domain: str) -> Answer:
+        keep_s = 0 if mailbox is MailboxStatus.UNKNOWN else self._settings.smtp_cache_hours * HOUR_S
+        if stranger is MailboxStatus.ACCEPTED:
             # Some providers accept every name. That is no mark against their users.
             return Answer({"deliverable": None, "catch_all": None if is_provider(domain) else True}, keep_s)
-        deliverable = None if mailbox is Verdict.UNKNOWN else mailbox is not Verdict.MISSING
+        deliverable = None if mailbox is MailboxStatus.UNKNOWN else mailbox is not MailboxStatus.MISSING
         return Answer(
-            {"deliverable": deliverable, "catch_all": False if Verdict.MISSING in (mailbox, stranger) else None}, keep_s
+            {"deliverable": deliverable, "catch_all": False if MailboxStatus.MISSING in (mailbox, stranger) else None},
+            keep_s,
         )
 
 
-async def _recipient(client: aiosmtplib.SMTP, address: str) -> Verdict:
+async def _recipient(client: aiosmtplib.SMTP, address: str) -> MailboxStatus:
     try:
         await client.rcpt(address)
     except aiosmtplib.SMTPRecipientRefused as refusal:
         if refusal.code == 421:
             raise
-        return verdict(refusal.code, refusal.message)
-    return Verdict.ACCEPTED
+        return mailbox_status(refusal.code, refusal.message)
+    return MailboxStatus.ACCEPTED

@@ -17,23 +17,23 @@ _NO_SUCH_USER = re.compile(
 )
 
 
-class Verdict(Enum):
+class MailboxStatus(Enum):
     ACCEPTED = auto()
     FULL_OR_DISABLED = auto()
     MISSING = auto()
     UNKNOWN = auto()
 
 
-def verdict(code: int, message: str) -> Verdict:
+def mailbox_status(code: int, message: str) -> MailboxStatus:
     """Only a clear refusal of the mailbox is MISSING. Most are about the prober, or temporary."""
     message = message[:_MAX_CHARACTERS]
     status = match[0] if (match := _STATUS.search(message)) else ""
     # The address is quoted back, and may contain any word.
     words = " ".join(word for word in message.split() if "@" not in word)
     if status in ("5.2.1", "5.2.2", "4.2.2") or (code == 552 and not status):
-        return Verdict.FULL_OR_DISABLED
+        return MailboxStatus.FULL_OR_DISABLED
     if code < 500 or status.startswith(("4.", "5.7.", "5.4.", "5.1.7", "5.1.8")) or _REFUSES_US.search(words):
-        return Verdict.UNKNOWN
+        return MailboxStatus.UNKNOWN
     if code == 556 or status in ("5.1.1", "5.1.10") or _NO_SUCH_USER.search(words):
-        return Verdict.MISSING
-    return Verdict.UNKNOWN
+        return MailboxStatus.MISSING
+    return MailboxStatus.UNKNOWN

@@ -15,8 +15,8 @@ return redis.call('EXPIREAT', KEYS[1], redis.call('ZRANGE', KEYS[1], -1, -1, 'WI
 """)
 
 
-def variants_key(hasher: Hasher, question: str, value: str) -> bytes:
-    return hasher.key(b"lookup-variants:", f"{question}:{value}")
+def variants_key(hasher: Hasher, provider: str, value: str) -> bytes:
+    return hasher.key(b"lookup-variants:", f"{provider}:{value}")
 
 
 async def note_variant(store: Store, variants: bytes, cache_key: bytes, keep_s: float) -> None:

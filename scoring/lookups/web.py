@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 
 import httpx
 
-from scoring.lookups.question import Refused, ServiceFailed
+from scoring.lookups.errors import Refused, ServiceFailed
 
 MAX_REPLY_BYTES = 2**20
 MAX_REDIRECTS = 5

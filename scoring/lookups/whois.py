@@ -6,11 +6,11 @@ from contextlib import closing, suppress
 from datetime import datetime
 from functools import lru_cache, partial
 
-from scoring.lookups.question import ServiceFailed
+from scoring.lookups.errors import ServiceFailed
 from scoring.lookups.registry import Directory, NotRegistered, top_level
 from scoring.lookups.resolver import Resolver
 from scoring.lookups.service import per_host
-from scoring.lookups.settings import Endpoint, LookupSettings
+from scoring.lookups.settings import HostPort, LookupSettings
 from scoring.lookups.whois_replies import creation_date, refusal
 
 _PORT = 43
@@ -42,10 +42,10 @@ class Whois:
         tld = top_level(domain)
         if tld in _UNDATED or not (server := await self._server(tld).get()):
             return None
-        host, port = Endpoint.parse(server, _PORT)
+        host, port = HostPort.parse(server, _PORT)
         address = await self._resolver.public_address(host)
         async with self._service(server).request(domain):
-            text = await _query(Endpoint(address, port), f"{domain}/e" if tld == "jp" else domain)
+            text = await _query(HostPort(address, port), f"{domain}/e" if tld == "jp" else domain)
             with suppress(NotRegistered):  # It is an answer, and must count as one.
                 return creation_date(domain, text)
         raise NotRegistered
@@ -53,10 +53,10 @@ class Whois:
     async def _fetch_server(self, tld: str) -> str:
         """Empty if the top-level domain has none."""
         async with self._service(self._root).request():
-            text = await _query(Endpoint.parse(self._root, _PORT), tld)
+            text = await _query(HostPort.parse(self._root, _PORT), tld)
             if referral := _REFERRAL.search(text):
                 try:
-                    Endpoint.parse(referral[1], _PORT)
+                    HostPort.parse(referral[1], _PORT)
                 except ValueError:
                     raise ServiceFailed("the referral cannot be read") from None
                 return referral[1]
@@ -65,7 +65,7 @@ class Whois:
             raise refusal(text) or ServiceFailed("the reply names no server")
 
 
-async def _query(server: Endpoint, query: str) -> str:
+async def _query(server: HostPort, query: str) -> str:
     reader, writer = await asyncio.open_connection(*server)
     with closing(writer):
         writer.write(f"{query}\r\n".encode())

@@ -6,7 +6,8 @@ from datetime import UTC, datetime
 
 from dateutil import parser
 
-from scoring.lookups.question import HOUR_S, Refused, ServiceFailed, Unanswered
+from scoring.lookups.errors import Refused, ServiceFailed, Unanswered
+from scoring.lookups.provider import HOUR_S
 from scoring.lookups.registry import NotRegistered, believable, top_level
 
 _MAX_LINE = 300

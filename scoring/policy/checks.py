@@ -6,12 +6,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from scoring.entities.keys import ALIASES, ENTITY_NAMES
 from scoring.policy.condition_checks import ConditionChecks
 from scoring.policy.document import PolicyDocument, RuleSpec, TableSpec, TriRiskSpec
 from scoring.policy.mistakes import Mistake, shortened, unknown
 from scoring.policy.samples import paths_in, sample_event
 from scoring.policy.value_sets import NamedLists
-from scoring.traits import ALIASES, TRAIT_NAMES
 
 _NUMBER = re.compile(r"[+-]?[0-9]{1,20}(\.[0-9]{1,20})?")
 _GROUPED_NUMBER = re.compile(r"[0-9][0-9,.' ]{0,30}%?")
@@ -104,7 +104,7 @@ def _boolean_as_text(given: Any) -> str | None:
 def _table_mistakes(table: Mapping[str, Any], fields: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if "distinct" in table and "sum" in table:
         yield "sum", "a table has `distinct` or `sum`, not both"
-    keys = [*TRAIT_NAMES, *ALIASES, *fields]
+    keys = [*ENTITY_NAMES, *ALIASES, *fields]
     numbers = [path for path, sample in fields.items() if type(sample) in (int, float)]
     for key, valid in (("by", keys), ("distinct", keys), ("sum", numbers)):
         name = table.get(key)
@@ -135,4 +135,6 @@ def _names(value: Any) -> list[str]:
 
 
 def _items(value: Any) -> list[str]:
-    return [str(item) for item in value] if isinstance(value, list) else [value] if isinstance(value, str) else []
+    if isinstance(value, list):
+        return [str(item) for item in value]
+    return [value] if isinstance(value, str) else []

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
+from scoring.entities.keys import ALIASES
 from scoring.errors import PolicyInvalid
+from scoring.features.windows import SUMMED, TAGGED, Aggregate, Table
 from scoring.policy.characters import with_cause
 from scoring.policy.checks import mistakes_in
 from scoring.policy.conditions import Condition, Variables
@@ -17,8 +19,8 @@ from scoring.policy.mistakes import MAX_MISTAKES, Mistake
 from scoring.policy.table_caps import comparisons_beyond_caps, limits_beyond_caps
 from scoring.policy.value_sets import NamedLists
 from scoring.rules.registry import BUILT_IN, Check, Limits
-from scoring.store.windows import Aggregate, Table
-from scoring.traits import ALIASES
+from scoring.store.journal import Shape
+from scoring.store.keys import Hasher
 
 # A count's entries have room for a value. Filling it with the likeliest `distinct` lets both tables share a key.
 _COMPANIONS = {"subnet": "ip_address", "email": "email_spelling", "device_fingerprint": "user_id"}
@@ -47,6 +49,13 @@ class Series:
     longest_s: int
     largest_cap: int
 
+    def key(self, hasher: Hasher, value: str, scope: str = "") -> bytes:
+        return hasher.key(b"v", f"{scope}|{self.identity}|{value}")
+
+    def shape(self, grace_s: int) -> Shape:
+        # Twice the cap, so that an event that comes a little late on a busy key still sees its whole window.
+        return Shape((SUMMED if self.is_sum else TAGGED).size, self.longest_s + grace_s, 2 * self.largest_cap)
+
 
 @dataclass(frozen=True, slots=True)
 class SeriesUse:
@@ -57,7 +66,7 @@ class SeriesUse:
 
 @dataclass(frozen=True, slots=True)
 class Plan:
-    """What applies to events of some kinds."""
+    """The rules and tables that apply to the events with some selectors."""
 
     rules: tuple[Rule, ...]
     series: tuple[SeriesUse, ...]
@@ -79,11 +88,13 @@ class Policy:
         if fatal:
             raise PolicyInvalid(_located(layers, [*fatal, *tolerated]))
         self.document = PolicyDocument.model_validate(self.content)
+        self.placeholders = self.document.placeholder_values
         self.version = hashlib.sha256(json.dumps(self.content, sort_keys=True).encode()).hexdigest()[:12]
         self.sources = [layer.name for layer in layers if layer.content]
         self.series = _series_of(self.document.velocity)
         self._lists = NamedLists(self.document.lists)
         rules = self.document.rules
+        self.limits = {code: rule.limits for code, rule in rules.items()}
         self._conditions = {code: Condition(rule.when, self._lists) for code, rule in rules.items() if rule.when}
         self._plans: dict[tuple[str, ...], Plan] = {}
         self.warnings: list[str] = [warning for layer in layers for warning in layer.warnings]
@@ -103,25 +114,26 @@ class Policy:
         rule = self.document.rules[code]
         return "off" if rule.family in self.document.disabled_families else rule.mode
 
-    def plan(self, kinds: tuple[str, ...]) -> Plan:
-        if kinds not in self._plans:
-            self._plans[kinds] = self._new_plan(kinds)
-        return self._plans[kinds]
+    def plan(self, selectors: tuple[str, ...]) -> Plan:
+        if selectors not in self._plans:
+            self._plans[selectors] = self._new_plan(selectors)
+        return self._plans[selectors]
 
-    def _new_plan(self, kinds: tuple[str, ...]) -> Plan:
+    def _new_plan(self, selectors: tuple[str, ...]) -> Plan:
+        event_type, *_ = selectors
         rules = tuple(
-            self._rule(code, spec, kinds[0])
+            self._rule(code, spec, event_type)
             for code, spec in self.document.rules.items()
-            if self.mode_of(code) != "off" and not set(kinds).isdisjoint(spec.events)
+            if self.mode_of(code) != "off" and not set(selectors).isdisjoint(spec.events)
         )
         conditions = [rule.condition for rule in rules if rule.condition]
         read = {table for rule in rules if rule.check for table in BUILT_IN[rule.code].tables}
         read |= {table for condition in conditions for table in condition.tables_read(self.document.velocity)}
-        if "signup" in kinds:  # `signals.velocity_breach` reads them, whatever the mode of the rule.
+        if "signup" in selectors:  # `signals.velocity_breach` reads them, whatever the mode of the rule.
             read.update(BUILT_IN["VELOCITY_BREACH"].tables)
         uses = []
         for series, tables in self.series.items():
-            records = not series.events.isdisjoint(kinds)
+            records = not series.events.isdisjoint(selectors)
             if wanted := tuple(table for table in tables if records or table.name in read):
                 uses.append(SeriesUse(series, records, wanted))
         return Plan(rules, tuple(uses), Variables(conditions, self._lists) if conditions else None)
@@ -147,7 +159,9 @@ def _series_of(specs: dict[str, TableSpec]) -> dict[Series, list[Table]]:
     for name, spec in specs.items():
         by = ALIASES.get(spec.by, spec.by)
         value = spec.sum or spec.distinct or _COMPANIONS.get(by)
-        aggregate: Aggregate = "sum" if spec.sum else "distinct" if spec.distinct else "count"
+        aggregate: Aggregate = "count"
+        if spec.sum or spec.distinct:
+            aggregate = "sum" if spec.sum else "distinct"
         key = (frozenset(spec.events), by, value and ALIASES.get(value, value), aggregate == "sum")
         groups.setdefault(key, []).append(Table(name, aggregate, spec.window_s * 10**6, spec.cap))
     return {

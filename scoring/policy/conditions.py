@@ -5,12 +5,12 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from scoring.facts import Facts
+from scoring.features.derived_fields import DERIVED_FIELDS
+from scoring.features.facts import Facts
 from scoring.policy.rewriting import Read, Rewriter, RewrittenFunctions
 from scoring.policy.syntax import Node, Path, parse
 from scoring.policy.value_sets import NamedLists, as_cel_number
 
-DERIVED_FIELDS = ("event_type", "inbox", "email_domain", "subnet", "account_age_s")
 FUNCTIONS = (
     *("size", "contains", "startsWith", "endsWith", "matches", "int", "uint", "double", "string", "bytes", "type"),
     *("timestamp", "duration", "getFullYear", "getMonth", "getDate", "getDayOfMonth", "getDayOfWeek", "getDayOfYear"),
@@ -119,23 +119,19 @@ class Variables:
             raise TypeError("the result is not true or false")
         return result
 
-    def _all_of(self, root: str, facts: Facts) -> dict[str, Any]:
-        history, traits = facts.history, facts.traits
-        if root == "event":
-            derived = (
-                facts.kinds[0],
-                traits.get("email"),
-                traits.get("email_domain"),
-                traits.get("subnet"),
-                history.account_age_s,
-            )
-            fields = vars(facts.event) | dict(zip(DERIVED_FIELDS, derived, strict=True))
-            return fields | {"type": facts.kinds[0], "metadata": facts.event.metadata or {}}
-        if root == "lists":
-            return {**self._lists.values, "allowed_by": history.allow_listed, "blocked_by": history.block_listed}
-        if root == "signals":
-            return vars(facts.signals)
-        return history.velocity if root == "velocity" else facts.event.metadata or {}
+    def _all_of(self, root: str, facts: Facts) -> dict[str, Any] | BaseModel:
+        state = facts.state
+        match root:
+            case "event":
+                derived = {name: field.read(facts) for name, field in DERIVED_FIELDS.items()}
+                return facts.event.field_values | derived | {"metadata": facts.event.metadata or {}}
+            case "lists":
+                return {**self._lists.values, "allowed_by": state.allow_listed, "blocked_by": state.block_listed}
+            case "signals":
+                return facts.signals
+            case "velocity":
+                return state.velocity
+        return facts.event.metadata or {}
 
 
 def _follow(value: Any, keys: Path) -> tuple[Any, int]:
@@ -159,7 +155,7 @@ def _known(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_known(item) for item in value if item is not None]
     if isinstance(value, BaseModel):
-        value = vars(value)
+        value = dict(value)
     if isinstance(value, dict):
         return {key: _known(item) for key, item in value.items() if item is not None}
     return value

@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, StrictFloat, StrictInt
 
 from schemas.events import EventType
-from schemas.untidy import read_country
-from scoring.placeholders import PlaceholderField, Placeholders
+from schemas.parsing.readers import read_country
+from scoring.entities.placeholders import PlaceholderField, Placeholders
 
 MAX_WINDOW_S = 90 * 86_400
 DEFAULT_CAP = 1000

@@ -7,7 +7,7 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from scoring.facts import Facts
+from scoring.features.facts import Facts
 from scoring.policy.conditions import Condition, Variables
 from scoring.policy.mistakes import shortened
 from scoring.policy.mixed_types import Mismatch, MixedTypes, can_mix_types

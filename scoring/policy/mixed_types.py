@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from schemas.decisions import Signals
-from scoring.facts import Facts
+from scoring.features.facts import Facts
 from scoring.policy.conditions import Condition, Variables
 from scoring.policy.mistakes import shortened
 from scoring.policy.rewriting import Read, Rewriter

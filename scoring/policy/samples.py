@@ -6,10 +6,10 @@ from typing import Any, get_args
 
 from pydantic import BaseModel
 
-from scoring.policy.conditions import DERIVED_FIELDS
-from scoring.traits import SCORED_MODELS
+from schemas.reading import SCORED_MODELS
+from scoring.features.derived_fields import DERIVED_FIELDS
 
-DERIVED_SAMPLES = dict(zip(DERIVED_FIELDS, ("a", "a", "a", "a", 1.0), strict=True))
+DERIVED_SAMPLES = {name: field.sample for name, field in DERIVED_FIELDS.items()}
 
 
 def sample_event() -> dict[str, Any]:

@@ -5,11 +5,13 @@ import re
 from typing import Any
 
 from schemas import Decision
-from scoring.context import Context
+from scoring.entities.keys import entity_keys_of_decision
 from scoring.privacy.rewriting import map_text, rewrite
 from scoring.store import ip_expiry, journal
-from scoring.store.trails import trail_key
-from scoring.traits import traits_of_decision
+from scoring.store.connection import Store
+from scoring.store.entity_index import IndexShapes, index_key
+from scoring.store.keys import Hasher
+from scoring.store.records import read_records
 
 _PAGE = 200
 _PENDING_GRACE_S = 3600
@@ -17,22 +19,22 @@ _IPV4 = re.compile(r"(?<![\d.])\d{1,3}(?:\.\d{1,3}){3}(?!\.?\d)")
 _IPV6 = re.compile(r"(?<![0-9a-f])[0-9a-f]{0,4}(?::[0-9a-f]{0,4}){2,7}", re.IGNORECASE)
 
 
-async def remove_old_ips(context: Context) -> None:
-    now_s, shape = context.clock(), context.trails.of["ip_address"]
-    while refs := await ip_expiry.due(context.store, now_s, _PAGE):
+async def remove_old_ips(store: Store, hasher: Hasher, shapes: IndexShapes, now_s: float) -> None:
+    shape = shapes.of["ip_address"]
+    while refs := await ip_expiry.due(store, now_s, _PAGE):
         postponed = {}
-        for ref, record in zip(refs, await context.records(refs), strict=True):
+        for ref, record in zip(refs, await read_records(store, refs), strict=True):
             if record and record.unfinished and now_s < record.written_at_s + _PENDING_GRACE_S:
                 # An old event that was only just sent: its enrichment still needs the address.
                 postponed[ref] = record.written_at_s + _PENDING_GRACE_S
             elif record:
-                traits = traits_of_decision(Decision.model_validate_json(record.revisions[0].raw))
-                if "ip_address" in traits:
-                    key = trail_key(context.digest("ip_address", traits["ip_address"]))
-                    await journal.remove(context.store, key, shape, {ref})
-                await rewrite(context, ref, _remove_ips)
-        await ip_expiry.done(context.store, [ref for ref in refs if ref not in postponed])
-        await ip_expiry.schedule(context.store, postponed, context.trails.of["user_id"].retention_s)
+                entities = entity_keys_of_decision(Decision.model_validate_json(record.revisions[0].raw))
+                if "ip_address" in entities:
+                    key = index_key(hasher.entity("ip_address", entities["ip_address"]))
+                    await journal.remove(store, key, shape, {ref})
+                await rewrite(store, ref, _remove_ips)
+        await ip_expiry.done(store, [ref for ref in refs if ref not in postponed])
+        await ip_expiry.schedule(store, postponed, shapes.of["user_id"].retention_s)
 
 
 def _remove_ips(content: dict[str, Any]) -> None:

@@ -6,24 +6,24 @@ from typing import Any
 
 from pydantic_core import from_json, to_json
 
-from scoring.context import Context
 from scoring.store import operations
-from scoring.store.records import Record, record_key
+from scoring.store.connection import Store
+from scoring.store.records import DecisionRecord, record_key
 
 Edit = Callable[[dict[str, Any]], None]
 
 
-async def rewrite(context: Context, ref: bytes, edit: Edit) -> None:
+async def rewrite(store: Store, ref: bytes, edit: Edit) -> None:
     """Apply `edit` to each revision, and to the event that a pending record keeps. The expiry stays as it was."""
 
     def change(value: bytes) -> bytes:
-        if (record := Record.unpack(value)) is None:
+        if (record := DecisionRecord.unpack(value)) is None:
             return value
         revisions = tuple(stored._replace(raw=_edited(stored.raw, edit)) for stored in record.revisions)
-        unfinished = record.unfinished and _edited(record.unfinished, lambda aside: edit(aside["event"]))
+        unfinished = record.unfinished and _edited(record.unfinished, lambda pending: edit(pending["event"]))
         return replace(record, revisions=revisions, unfinished=unfinished).pack()
 
-    await operations.update(context.store, record_key(ref), change)
+    await operations.update(store, record_key(ref), change)
 
 
 def _edited(raw: bytes, edit: Edit) -> bytes:

@@ -1,6 +1,6 @@
 """The email address and its domain."""
 
-from scoring.facts import Facts
+from scoring.features.facts import Facts
 from scoring.rules.registry import Hit, Limits, rule
 
 

@@ -1,6 +1,7 @@
 """Many signups that have one thing in common."""
 
-from scoring.facts import Facts
+from scoring.features.facts import Facts
+from scoring.features.signals.registry import RuleLimits, signals
 from scoring.rules.registry import Hit, Limits, limit_rule, over, rule
 
 
@@ -10,6 +11,13 @@ def velocity_breach(facts: Facts, limits: Limits) -> Hit | None:
     return over(facts, "signups_ip_1h", limits["ip_limit"], "signups from this IP in an hour") or over(
         facts, "signups_domain_1h", limits["domain_limit"], "signups at this domain in an hour"
     )
+
+
+@signals()
+def velocity(facts: Facts, limits: RuleLimits) -> dict[str, bool]:
+    if facts.event.event_type != "signup":
+        return {}
+    return {"velocity_breach": velocity_breach(facts, limits["VELOCITY_BREACH"]) is not None}
 
 
 @rule(
@@ -43,7 +51,7 @@ def host_velocity(facts: Facts, limits: Limits) -> Hit | None:
 
 def _allowance(facts: Facts, limits: Limits, hour_table: str, longer_table: str) -> int:
     """How far the limit rises for a network that was already busy before this hour, as a mobile carrier's always is."""
-    velocity = facts.history.velocity
+    velocity = facts.state.velocity
     earlier = max(0, (velocity.get(longer_table) or 0) - (velocity.get(hour_table) or 0))
     return int(min(earlier * limits["allowance"], limits["max_allowance"]))
 

@@ -1,6 +1,6 @@
 """Where the request came from."""
 
-from scoring.facts import Facts
+from scoring.features.facts import Facts
 from scoring.rules.registry import Hit, Limits, rule
 
 
@@ -8,8 +8,10 @@ from scoring.rules.registry import Hit, Limits, rule
 def vpn_or_proxy(facts: Facts, limits: Limits) -> Hit | None:
     """The IP is a VPN, a proxy or a Tor exit. iCloud Private Relay is none of them."""
     signals = facts.signals
-    kind = "Tor exit" if signals.is_tor else "VPN" if signals.is_vpn else "proxy" if signals.is_proxy else None
-    return (f"The IP address is a {kind}", {"provider": signals.ip_provider}) if kind else None
+    for kind, is_of_kind in (("Tor exit", signals.is_tor), ("VPN", signals.is_vpn), ("proxy", signals.is_proxy)):
+        if is_of_kind:
+            return f"The IP address is a {kind}", {"provider": signals.ip_provider}
+    return None
 
 
 @rule()

@@ -1,6 +1,6 @@
 """Orders: their pace, their countries and their accounts."""
 
-from scoring.facts import Facts
+from scoring.features.facts import Facts
 from scoring.rules.registry import Hit, Limits, limit_rule, over, rule
 
 limit_rule("ORDER_IP_VELOCITY", "orders_ip_1h", "orders from this IP in an hour")
@@ -26,11 +26,11 @@ def crowded_device(facts: Facts, limits: Limits) -> Hit | None:
 @rule()
 def geo_country_mismatch(facts: Facts, limits: Limits) -> Hit | None:
     """Billing and IP country differ. Not for a relay, VPN or cloud, unless the order has `ip_country`."""
-    fields, signals = vars(facts.event), facts.signals
-    billing, found = fields.get("billing_country"), signals.ip_country_code
+    signals = facts.signals
+    billing, found = facts.billing_country, signals.ip_country_code
     # A relay's, VPN's or cloud's address is in its operator's country, not the buyer's.
     is_borrowed = signals.is_datacenter or signals.is_vpn or signals.is_tor or (facts.origin and facts.origin.is_relay)
-    if not billing or not found or billing == found or (is_borrowed and not fields.get("ip_country")):
+    if not billing or not found or billing == found or (is_borrowed and not facts.stated_ip_country):
         return None
     return f"Billed to {billing}, but the IP address is in {found}", {"billing_country": billing, "ip_country": found}
 
@@ -38,7 +38,7 @@ def geo_country_mismatch(facts: Facts, limits: Limits) -> Hit | None:
 @rule()
 def high_risk_country(facts: Facts, limits: Limits) -> Hit | None:
     """The billing country is in `high_risk_countries`, which is empty by default."""
-    country = vars(facts.event).get("billing_country")
+    country = facts.billing_country
     return (
         (f"{country} is on the list of high-risk countries", {"country": country})
         if facts.in_high_risk_country
@@ -49,7 +49,7 @@ def high_risk_country(facts: Facts, limits: Limits) -> Hit | None:
 @rule()
 def instant_order(facts: Facts, limits: Limits) -> Hit | None:
     """The order came within `within_s` seconds of the account's signup."""
-    age_s = facts.history.account_age_s
+    age_s = facts.state.account_age_s
     if age_s is None or not 0 <= age_s <= limits["within_s"]:
         return None
     return f"The order came {age_s:.0f} seconds after the signup", {"account_age_s": round(age_s)}

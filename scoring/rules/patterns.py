@@ -1,6 +1,6 @@
-"""Addresses that look counted out."""
+"""Addresses that are numbered, or like a recent one."""
 
-from scoring.facts import Facts
+from scoring.features.facts import Facts
 from scoring.rules.registry import Hit, Limits, rule
 
 
@@ -9,7 +9,7 @@ def sequential_pattern(facts: Facts, limits: Limits) -> Hit | None:
     """A placeholder with one digit (user5), or one of a run of numbered addresses."""
     if not facts.signals.is_sequential:
         return None
-    siblings = facts.history.numbered_siblings
+    siblings = facts.state.numbered_siblings
     what = "one of a run of numbered addresses" if siblings else "a numbered placeholder"
     return f"The address is {what}", {"siblings": siblings}
 
@@ -25,5 +25,5 @@ def similar_to_recent(facts: Facts, limits: Limits) -> Hit | None:
     """At least `likeness` percent like an address of the last day from the same subnet or device."""
     if not facts.signals.is_similar_to_recent:
         return None
-    likeness, tie = facts.history.likeness, facts.history.likeness_tie
-    return f"The address is {likeness}% like a recent one with the same {tie}", {"likeness": likeness, "tie": tie}
+    likeness, link = facts.state.likeness, facts.state.likeness_link
+    return f"The address is {likeness}% like a recent one with the same {link}", {"likeness": likeness, "tie": link}

@@ -1,7 +1,7 @@
 """Payments: Radar's verdict, the card's checks, and card testing."""
 
 from schemas.stripe import Radar, StripePayment
-from scoring.facts import Facts
+from scoring.features.facts import Facts
 from scoring.rules.registry import Hit, Limits, over, rule
 
 _NO_VERDICT = Radar()

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from scoring.facts import Facts
+from scoring.features.facts import Facts
 
 Limits = Mapping[str, float]
 Hit = tuple[str, dict[str, Any]]
@@ -56,7 +56,7 @@ def rule(
 
 def over(facts: Facts, table: str, limit: float, what: str) -> Hit | None:
     """A hit if the table's value is known and above `limit`."""
-    count = facts.history.velocity.get(table)
+    count = facts.state.velocity.get(table)
     if count is None or count <= limit:
         return None
     return f"{count} {what}; the limit is {limit:g}", {"table": table, "count": count, "limit": limit}

@@ -1,6 +1,6 @@
 """What others have said: IPQualityScore, reviewers and the operator's lists."""
 
-from scoring.facts import Facts
+from scoring.features.facts import Facts
 from scoring.rules.registry import Hit, Limits, rule
 
 _NOUNS = {"email": "inbox", "device_fingerprint": "device", "card_fingerprint": "card"}
@@ -29,26 +29,26 @@ def tri_risk_high(facts: Facts, limits: Limits) -> Hit | None:
 def fraud_account(facts: Facts, limits: Limits) -> Hit | None:
     """Another event of the account was confirmed as fraud."""
     return (
-        ("An earlier event of this account was confirmed as fraud", {}) if "user_id" in facts.history.marked else None
+        ("An earlier event of this account was confirmed as fraud", {}) if "user_id" in facts.state.labelled else None
     )
 
 
 @rule()
 def linked_to_fraud(facts: Facts, limits: Limits) -> Hit | None:
     """Confirmed fraud used the same inbox, device or card."""
-    shared = [_NOUNS[trait] for trait in facts.history.marked if trait in _NOUNS]
+    shared = [_NOUNS[entity] for entity in facts.state.labelled if entity in _NOUNS]
     return (f"Confirmed fraud used the same {' and '.join(shared)}", {"shared": shared}) if shared else None
 
 
 @rule()
 def block_listed(facts: Facts, limits: Limits) -> Hit | None:
     """The event matches the block list. The score becomes 100."""
-    kinds = facts.history.block_listed
+    kinds = facts.state.block_listed
     return (f"On the block list by {' and '.join(kinds)}", {"matched": kinds}) if kinds else None
 
 
 @rule()
 def allow_listed(facts: Facts, limits: Limits) -> Hit | None:
     """The event matches the allow list. The score becomes 0."""
-    kinds = facts.history.allow_listed
+    kinds = facts.state.allow_listed
     return (f"On the allow list by {' and '.join(kinds)}", {"matched": kinds}) if kinds else None

@@ -1,6 +1,6 @@
 """The journal: a bounded, expiring list of fixed-width entries, in the order they were recorded, in one Redis string.
 
-Velocity tables, search trails and recent addresses are all journals. Recording an id twice changes nothing, and an
+Velocity tables, the entity index and recent addresses are all journals. Recording an id twice changes nothing, and an
 event sees only the entries up to its own. So a batch gives what one event after another would, and an event that
 comes again after a crash sees what it saw the first time.
 
@@ -33,7 +33,7 @@ class Shape(NamedTuple):
     """An event sees at most this many entries."""
 
 
-class Entry(NamedTuple):
+class JournalEntry(NamedTuple):
     at_us: int
     id: bytes
     value: bytes
@@ -76,7 +76,7 @@ class Journal:
 
 
 class View(NamedTuple):
-    """One event's sight of a journal. It can be used once the batch has run."""
+    """The entries of a journal that one event may see. It can be read once the batch has run."""
 
     journal: Journal
     own_id: bytes | None
@@ -94,13 +94,13 @@ class View(NamedTuple):
             end = journal.size_after(self.writes)
         return max(0, end - capacity * width), end
 
-    def latest(self) -> Iterator[Entry]:
+    def latest(self) -> Iterator[JournalEntry]:
         """The entries, last recorded first."""
         start, end = self.bounds()
         width = self.journal.shape.width
         return (self._entry(offset) for offset in range(end - width, start - 1, -width))
 
-    def matching(self, prefix: bytes, offset: int = VALUE_OFFSET) -> Iterator[Entry]:
+    def matching(self, prefix: bytes, offset: int = VALUE_OFFSET) -> Iterator[JournalEntry]:
         """The entries that hold `prefix` at `offset`, last recorded first."""
         start, end = self.bounds() if self.journal.may_hold(prefix, offset) else (0, 0)
         while (found := self.journal.data.rfind(prefix, start, end)) >= 0:
@@ -108,10 +108,10 @@ class View(NamedTuple):
                 yield self._entry(found - offset)
             end = found + len(prefix) - 1
 
-    def _entry(self, offset: int) -> Entry:
+    def _entry(self, offset: int) -> JournalEntry:
         data = self.journal.data
         _, at_us, entry_id = HEAD.unpack_from(data, offset)
-        return Entry(at_us, entry_id, data[offset + VALUE_OFFSET : offset + self.journal.shape.width])
+        return JournalEntry(at_us, entry_id, data[offset + VALUE_OFFSET : offset + self.journal.shape.width])
 
 
 def pack_head(mark_s: float, at_us: int, entry_id: bytes) -> bytes:
@@ -149,7 +149,7 @@ class JournalBatch:
                 journal.data = call[-1]
 
 
-async def read(store: Store, key: bytes, shape: Shape) -> list[Entry]:
+async def read(store: Store, key: bytes, shape: Shape) -> list[JournalEntry]:
     """All entries of one journal, last recorded first."""
     batch = JournalBatch()
     view = batch.open(key, shape, EVERYTHING)

@@ -21,6 +21,10 @@ class Hasher:
         state.update(text.encode())
         return state.digest()
 
+    def entity(self, name: str, value: str, scope: str = "") -> bytes:
+        """The digest of an entity key, such as an inbox, from which the keys of its index and its labels are made."""
+        return self.digest(f"{scope}|{name}|{value}")
+
     def key(self, family: bytes, text: str) -> bytes:
         return key_name(family, self.digest(text))
 

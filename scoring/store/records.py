@@ -1,6 +1,7 @@
 """The record of one event: every revision of its decision, as the bytes that were published."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib.resources import files
 from typing import NamedTuple
@@ -12,11 +13,11 @@ from schemas import Decision
 from schemas.events import EventType
 from scoring.store import operations
 from scoring.store.connection import Store
-from scoring.store.keys import Hasher, key_name
+from scoring.store.keys import DIGEST_BYTES, Hasher, key_name
 
 EVENT_TYPES: tuple[EventType, ...] = ("signup", "order", "payment")
 FORGOTTEN = b"\0"
-"""Stands in for an erased record, so that a replay cannot bring it back."""
+"""Takes the place of an erased record, so that a replay cannot bring it back."""
 KEY_PATTERN = b"fs:{??}d*"
 
 # Text that most decisions share. It is part of the stored format: a change to it makes every record unreadable.
@@ -34,17 +35,17 @@ class StoredRevision(NamedTuple):
     raw: bytes
     alerts: dict[str, str]
     """The id of each alert that it raised, by kind."""
-    rides_with_event: bool
-    """Publishing it falls to the event: it is the first revision, or comes from feedback that was waiting."""
+    is_published_with_event: bool
+    """Whoever handles the event publishes it. True for the first revision, and for feedback that waited for it."""
 
 
 @dataclass(frozen=True, slots=True)
-class Record:
+class DecisionRecord:
     written_at_s: int
     scope: str
     revisions: tuple[StoredRevision, ...]
     unfinished: bytes = b""
-    """While look-ups are pending: the event and what the store said of it, so that nothing is counted again."""
+    """While look-ups are pending: the event and its stored state, so that nothing is counted again."""
 
     def pack(self) -> bytes:
         return _LAYOUT + _COMPRESSOR.compress(
@@ -52,14 +53,14 @@ class Record:
         )
 
     @classmethod
-    def unpack(cls, value: bytes) -> "Record | None":
+    def unpack(cls, value: bytes) -> "DecisionRecord | None":
         if value in (b"", FORGOTTEN):
             return None
         written_at_s, scope, revisions, unfinished = msgpack.unpackb(_DECOMPRESSOR.decompress(value[1:]))
         return cls(written_at_s, scope, tuple(StoredRevision(*revision) for revision in revisions), unfinished)
 
     def latest(self) -> Decision:
-        """The revision that stands."""
+        """The revision in force."""
         return Decision.model_validate_json(self.revisions[-1].raw)
 
     def caused_by(self, cause: str) -> StoredRevision | None:
@@ -71,10 +72,20 @@ def event_ref(hasher: Hasher, event_type: str, event_id: str) -> bytes:
     return hasher.digest(f"event|{event_id}") + event_type[0].encode()
 
 
+def ref_of_job(job_id: str) -> bytes | None:
+    """An enrichment job's id is its event's ref in hex. None for any other text."""
+    with suppress(ValueError):
+        if len(ref := bytes.fromhex(job_id)) == DIGEST_BYTES + 1 and ref[-1:] in b"so":
+            return ref
+    return None
+
+
 def record_key(ref: bytes) -> bytes:
     return key_name(b"d" + ref[-1:], ref[:-1])
 
 
-async def read_records(store: Store, refs: Sequence[bytes]) -> list[Record | None]:
+async def read_records(store: Store, refs: Sequence[bytes]) -> list[DecisionRecord | None]:
     """None for one that was never stored, has expired or was forgotten."""
-    return [Record.unpack(value) for value in await operations.get_all(store, [record_key(ref) for ref in refs])]
+    return [
+        DecisionRecord.unpack(value) for value in await operations.get_all(store, [record_key(ref) for ref in refs])
+    ]

@@ -11,7 +11,7 @@ from scoring.store.keys import key_name
 _MOST_PER_TARGET = 20
 
 
-class Verdict(BaseModel):
+class PendingReview(BaseModel):
     """A feedback event or a Stripe fraud report, ready to be applied."""
 
     cause: str
@@ -21,7 +21,7 @@ class Verdict(BaseModel):
     """It only repeats an earlier report, so it never overturns a review."""
 
 
-_VERDICTS = TypeAdapter(list[Verdict])
+_REVIEWS = TypeAdapter(list[PendingReview])
 
 
 def waiting_key(digest: bytes) -> bytes:
@@ -29,24 +29,24 @@ def waiting_key(digest: bytes) -> bytes:
     return key_name(b"w", digest)
 
 
-def unpack(value: bytes) -> list[Verdict]:
+def unpack(value: bytes) -> list[PendingReview]:
     """Oldest first."""
-    return _VERDICTS.validate_json(value) if value else []
+    return _REVIEWS.validate_json(value) if value else []
 
 
-async def add(store: Store, key: bytes, verdict: Verdict, ttl_s: int) -> None:
+async def add(store: Store, key: bytes, pending: PendingReview, ttl_s: int) -> None:
     def change(value: bytes) -> bytes:
-        verdicts = unpack(value)
-        if all(other.cause != verdict.cause for other in verdicts):
-            verdicts.append(verdict)
-        return _VERDICTS.dump_json(sorted(verdicts, key=lambda each: each.review.at)[-_MOST_PER_TARGET:])
+        reviews = unpack(value)
+        if all(other.cause != pending.cause for other in reviews):
+            reviews.append(pending)
+        return _REVIEWS.dump_json(sorted(reviews, key=lambda each: each.review.at)[-_MOST_PER_TARGET:])
 
     await operations.update(store, key, change, ttl_s)
 
 
-async def remove(store: Store, key: bytes, verdict: Verdict) -> None:
+async def remove(store: Store, key: bytes, pending: PendingReview) -> None:
     def change(value: bytes) -> bytes:
-        rest = [other for other in unpack(value) if other.cause != verdict.cause]
-        return _VERDICTS.dump_json(rest) if rest else b""
+        rest = [other for other in unpack(value) if other.cause != pending.cause]
+        return _REVIEWS.dump_json(rest) if rest else b""
 
     await operations.update(store, key, change)

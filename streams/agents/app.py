@@ -21,6 +21,7 @@ from scoring.store.connection import Store
 from streams.agents import metrics
 from streams.agents.assignor import Assignor
 from streams.agents.consumer import BatchConsumer, Handler, Transport, cancel_all
+from streams.agents.host import ConsumerHost
 from streams.agents.inbox import Inbox, Record
 from streams.kafka.checkpoints import load_checkpoints
 from streams.kafka.errors import reachable
@@ -40,7 +41,7 @@ class Rewritable(Protocol):
         """Write all that the table holds of `partition` to its changelog again, soon."""
 
 
-class BatchApp(faust.App):
+class BatchApp(ConsumerHost):
     """Create it inside the running event loop. Add agents with `batch_agent` only; `Table` works as in Faust."""
 
     logger = logging.getLogger("faust.app")
@@ -48,7 +49,6 @@ class BatchApp(faust.App):
     def __init__(
         self, group: str, kafka: KafkaSettings, health: Health, *, store: Store | None = None, **faust_options: Any
     ) -> None:
-        """The `store` keeps the group's checkpoints, and the losses that they show."""
         options: dict[str, Any] = {
             "PartitionAssignor": Assignor,
             "broker": [f"kafka://{server}" for server in kafka.kafka_bootstrap_servers],
@@ -68,9 +68,8 @@ class BatchApp(faust.App):
         }
         super().__init__(group, loop=asyncio.get_running_loop(), **options | faust_options)
         self.kafka, self.health, self.store = kafka, health, store
-        self.inboxes: dict[str, Inbox] = {}
+        self.inboxes = {}
         self.patience_s = kafka.kafka_session_timeout_s / 3
-        """How long a rebalance or a stop waits for the batches in hand."""
         self._drain_timeout_s = ProcessSettings.load().drain_timeout_s
         self._failure: asyncio.Future[None] = self.loop.create_future()
 
@@ -107,7 +106,6 @@ class BatchApp(faust.App):
             _current_event.reset(token)
 
     async def flush_tables(self) -> None:
-        """Wait until the changelogs hold every table write so far. It precedes each commit."""
         if self.tables:
             while self.producer.buffer.size:
                 await asyncio.sleep(0.005)
@@ -121,7 +119,6 @@ class BatchApp(faust.App):
             return await cast(BatchConsumer, self.consumer).describe_topics(names)
 
     def on_changelog_recreated(self, tp: TP) -> None:
-        """Have the table write what it holds of this partition again, if it can."""
         for table in self.tables.values():
             if table.changelog_topic.get_topic_name() == tp.topic and isinstance(table, Rewritable):
                 table.rewrite(tp.partition)

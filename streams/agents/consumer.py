@@ -10,7 +10,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Coroutine, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
@@ -21,14 +21,12 @@ from mode import Service
 from scoring.errors import StoreUnavailable
 from streams.agents import metrics
 from streams.agents.connection import DENIED, Connection, Fetched
+from streams.agents.host import ConsumerHost
 from streams.agents.inbox import Inbox, Record
 from streams.agents.positions import Positions
 from streams.kafka.admin import offset_ranges
 from streams.kafka.client import Client
 from streams.kafka.metadata import TopicDescription
-
-if TYPE_CHECKING:
-    from streams.agents.app import BatchApp
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +43,7 @@ _COMMIT_TIMEOUT_S = 4
 
 class BatchConsumer(driver.Consumer):
     logger = logging.getLogger("faust.transport")
-    app: "BatchApp"
+    app: ConsumerHost
     _thread: Connection
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
@@ -298,7 +296,7 @@ class Producer(driver.Producer):
     """Writes changelogs. Everything else goes through `Publisher`."""
 
     logger = logging.getLogger("faust.transport")
-    app: "BatchApp"
+    app: ConsumerHost
 
     def _settings_auth(self) -> dict[str, Any]:
         return self.app.kafka.security_options()

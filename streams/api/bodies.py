@@ -13,7 +13,9 @@ _REFERENCE = "#/components/schemas/{model}"
 def takes(*models: type[BaseModel], example: dict[str, Any]) -> dict[str, Any]:
     """A route's `openapi_extra`."""
     references = [{"$ref": _REFERENCE.format(model=model.__name__)} for model in models]
-    schema = references[0] if len(references) == 1 else {"anyOf": references} if references else {"type": "object"}
+    schema: dict[str, Any] = {"type": "object"}
+    if references:
+        schema = references[0] if len(references) == 1 else {"anyOf": references}
     return {"requestBody": {"required": True, "content": {"application/json": {"schema": schema, "example": example}}}}
 
 

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple, cast
 from pydantic_core import PydanticSerializationError, to_json
 
 from schemas import EventRejected, Feedback, Order, PaymentFailed, Signup, read_event
-from schemas.reading import MAX_RECORD_BYTES, Scored
+from schemas.events import ScoredEvent
+from schemas.reading import MAX_RECORD_BYTES
 from scoring import Engine
 from scoring.outcomes import Outcome, Revision
 from scoring.repeats import differing_fields
@@ -67,7 +68,7 @@ class Intake:
             enrichment = _standing(outcome).decision.enrichment
             if wait and enrichment.status == "PENDING":  # A worker, or an earlier call to /fast, was first.
                 (outcome,) = await self._engine.enrich([str(enrichment.job_id)])
-            return _with_warnings(_standing(outcome), cast(Scored, stamped.event))
+            return _with_warnings(_standing(outcome), cast(ScoredEvent, stamped.event))
 
     async def review(self, reviews: Sequence[Stamped]) -> list[Outcome]:
         """Feedback is applied here too, so that the reviewer sees its effect however far behind the workers are."""
@@ -96,7 +97,7 @@ def _standing(outcome: Outcome) -> Revision:
     return outcome.revisions[-1]
 
 
-def _with_warnings(revision: Revision, event: Scored) -> Revision:
+def _with_warnings(revision: Revision, event: ScoredEvent) -> Revision:
     """The stored decision may have been made from another body. The answer also warns of what this one got wrong."""
     decision = revision.decision
     warnings = [warning for warning in event.warnings if warning not in decision.warnings]

@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from schemas.events import Label
-from streams.files.columns import parse_map
-from streams.files.options import DateOrder, DecimalMark, FileOptions, FileUnreadable, RecordType, Units, shown
+from streams.offline.files.columns import parse_map
+from streams.offline.files.options import DateOrder, DecimalMark, FileOptions, FileUnreadable, RecordType, Units, shown
 
 
 def _option(flag: str, text: str, metavar: str | None = None) -> Any:

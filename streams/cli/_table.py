@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
-from schemas.untidy import MAX_TEXT_LENGTH
-from streams.readable import printable
+from schemas.parsing.readers import MAX_TEXT_LENGTH
+from streams.offline.terminal_text import printable
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -15,6 +15,6 @@ def api(
 ) -> None:
     """Serve the HTTP API and the dashboard. A worker must run too: it publishes the decisions."""
     from scoring import Settings
-    from streams.api.server import run_api
+    from streams.server.process import run_api
 
     run_api(Settings.load(offline=True) if offline else Settings.load(), host, port)

@@ -11,13 +11,13 @@ from rich.progress import Progress
 from schemas import FraudstreamError
 from scoring import Settings
 from scoring.policy.in_force import local_policy
-from streams.backtest.history import load_history
-from streams.backtest.page import render_page
-from streams.backtest.replay import replay
-from streams.backtest.report import Report, build_report
-from streams.backtest.terminal import print_report
 from streams.cli import _file_options as flags
-from streams.files.options import FileOptions
+from streams.offline.backtest.history import load_history
+from streams.offline.backtest.page import render_page
+from streams.offline.backtest.replay import replay
+from streams.offline.backtest.report import Report, build_report
+from streams.offline.backtest.terminal import print_report
+from streams.offline.files.options import FileOptions
 from streams.process import garbage
 
 app = typer.Typer()

@@ -13,7 +13,7 @@ from schemas import FraudstreamError
 from streams.kafka.dead_letters import Filed, NotReplayable, read_dead_letters, replay_of
 from streams.kafka.publisher import Outgoing, open_publisher
 from streams.kafka.settings import KafkaSettings
-from streams.readable import dead_letter_line, printable
+from streams.offline.terminal_text import dead_letter_line, printable
 
 app = typer.Typer(name="dead-letters", help="List and replay records that could not be handled.", no_args_is_help=True)
 

@@ -8,7 +8,7 @@ import typer
 
 from scoring import Engine, Settings
 from streams.cli._store import live_settings
-from streams.files.exporting import csv_writer, history_row, json_lines_writer
+from streams.offline.files.exporting import csv_writer, history_row, json_lines_writer
 
 app = typer.Typer()
 

@@ -8,7 +8,8 @@ from typing import Annotated, TypeVar
 
 import typer
 
-from schemas import FraudstreamError, untidy
+from schemas import FraudstreamError
+from schemas.parsing import readers
 from scoring import Settings
 from scoring.lists import ListEntry, ListKind, ListName, Lists, ListValueInvalid, tidy_value
 from scoring.policy.document import duration_s
@@ -44,7 +45,7 @@ def add(
         except ListValueInvalid as error:
             raise ListValueInvalid(f"{value!a}: {error}") from None
     common = {
-        "note": note and note[: untidy.MAX_TEXT_LENGTH],
+        "note": note and note[: readers.MAX_TEXT_LENGTH],
         "added_by": operator(),
         "expires_at": _expiry(expires, now),
     }
@@ -89,7 +90,7 @@ def _expiry(text: str | None, now: datetime) -> datetime | None:
     if text is None:
         return None
     try:
-        moment = now + timedelta(seconds=duration_s(text)) if text[-1:] in "smhdw" else untidy.read_time(text)
+        moment = now + timedelta(seconds=duration_s(text)) if text[-1:] in "smhdw" else readers.read_time(text)
     except (ValueError, OverflowError):
         moment = now
     if moment <= now:

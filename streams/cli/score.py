@@ -12,10 +12,10 @@ from scoring import Engine, Settings
 from scoring.outcomes import Outcome, outcomes_of
 from scoring.policy.failures import logging_failures
 from streams.cli import _file_options as flags
-from streams.files.batches import batches
-from streams.files.reading import Entry, read_file
+from streams.offline.files.batches import batches
+from streams.offline.files.reading import Entry, read_file
+from streams.offline.terminal_text import printable
 from streams.process import garbage
-from streams.readable import printable
 
 app = typer.Typer()
 

@@ -6,9 +6,9 @@ import logging
 import typer
 
 from streams.cli import _file_options as flags
-from streams.files.reading import read_file
-from streams.files.sending import Receipt, send_entries
 from streams.kafka.settings import KafkaSettings
+from streams.offline.files.reading import read_file
+from streams.offline.files.sending import Receipt, send_entries
 
 app = typer.Typer()
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from schemas import FraudstreamError
-from streams import simulation
+from streams.offline import simulation
 
 app = typer.Typer()
 

@@ -30,7 +30,7 @@ async def _follow(wanted: str, from_beginning: bool, limit: int | None, as_json:
     from streams.kafka.batches import why_left_out
     from streams.kafka.reading import open_reader
     from streams.kafka.settings import KafkaSettings
-    from streams.readable import readable
+    from streams.offline.terminal_text import readable
 
     settings, console, left = KafkaSettings.load(), Console(soft_wrap=True), limit or sys.maxsize
     topic = settings.topics.get(wanted.replace("-", "_"), wanted)

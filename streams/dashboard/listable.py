@@ -1,13 +1,13 @@
 """What of a decision can go on an allow or block list."""
 
 from schemas import Decision
-from schemas.address import parse_address
+from schemas.parsing.address import parse_address
+from scoring.entities.keys import EntityKeys
 from scoring.lists import ListKind
-from scoring.signals.providers import is_provider
-from scoring.traits import Traits
+from scoring.lookups.datasets.mail_providers import is_provider
 
 
-def listable(decision: Decision, entities: Traits) -> dict[ListKind, str]:
+def listable(decision: Decision, entities: EntityKeys) -> dict[ListKind, str]:
     """A mail provider's domain, a private IP address and a placeholder are not offered: everybody shares them."""
     address = parse_address(decision.email or "") if "email" in entities else None
     values: dict[ListKind, str | None] = {

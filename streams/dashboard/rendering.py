@@ -11,7 +11,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from schemas import Decision
 from scoring.board.queue import kind_of, state_of
-from streams.api.parts import Parts
+from streams.api.services import ApiServices
 from streams.dashboard import wording
 
 STATIC = Path(__file__).with_name("static")
@@ -36,7 +36,7 @@ _templates.globals["assets"] = _ASSETS_VERSION
 
 
 def render(request: Request, template: str, status: int = 200, **values: Any) -> HTMLResponse:
-    parts: Parts = request.app.state.parts
+    services: ApiServices = request.app.state.services
     query = {name: value for name, value in request.query_params.items() if name not in _PASSING}
 
     def here(**changes: object) -> str:
@@ -45,14 +45,14 @@ def render(request: Request, template: str, status: int = 200, **values: Any) ->
         return f"{request.url.path}?{urlencode(changed)}".rstrip("?")
 
     def ref(decision: Decision) -> str:
-        return parts.engine.archive.ref(decision.event_type, decision.event_id).hex()
+        return services.engine.archive.ref(decision.event_type, decision.event_id).hex()
 
     count = request.query_params.get("count", "")
     page = _templates.get_template(template).render(
         path=request.url.path,
         session=getattr(request.state, "session", None),
-        needs_key=parts.settings.admin_api_key is not None,
-        refresh_s=parts.settings.dashboard_refresh_s,
+        needs_key=services.settings.admin_api_key is not None,
+        refresh_s=services.settings.dashboard_refresh_s,
         done=request.query_params.get("done"),
         done_count=int(count) if count.isdecimal() and len(count) < 5 else 1,
         here=here,

@@ -39,7 +39,7 @@ class PageRoute(APIRoute):
                 refusal = refusal_for(error)
                 response = render(request, "failure.html", refusal.status, refusal=refusal)
             if session := getattr(request.state, "new_session", None):
-                set_cookie(request.app.state.parts, request, response, session)
+                set_cookie(request.app.state.services, request, response, session)
             response.headers.update(_HEADERS)
             return response
 

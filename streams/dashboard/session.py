@@ -12,7 +12,7 @@ from itsdangerous import BadData, URLSafeTimedSerializer
 
 from streams.api.errors import Refusal
 from streams.api.keys import same_secret
-from streams.api.parts import Parts, Using
+from streams.api.services import ApiServices, Services
 
 COOKIE = "fraudstream_session"
 
@@ -28,28 +28,30 @@ class Session:
     csrf_token: str = field(default_factory=secrets.token_urlsafe)
 
 
-async def any_session(parts: Using, request: Request) -> Session:
+async def any_session(services: Services, request: Request) -> Session:
     """The cookie's session, or else a new one without a name, which the answer will set."""
-    session = _signed_session(parts, request)
-    if session is None or (session.name and await parts.engine.store.command("EXISTS", _ended_key(parts, session))):
+    session = _signed_session(services, request)
+    if session is None or (
+        session.name and await services.engine.store.command("EXISTS", _ended_key(services, session))
+    ):
         session = request.state.new_session = Session()
     request.state.session = session
     return session
 
 
-async def replace_session(parts: Parts, request: Request, new: Session) -> None:
+async def replace_session(services: ApiServices, request: Request, new: Session) -> None:
     """End the request's session in every process, so that a copy of its cookie is worth nothing."""
     old: Session = request.state.session
     if old.name:
-        await parts.engine.store.command("SET", _ended_key(parts, old), 1, "EX", _lifetime_s(parts))
+        await services.engine.store.command("SET", _ended_key(services, old), 1, "EX", _lifetime_s(services))
     request.state.new_session = new
 
 
 AnySession = Annotated[Session, Depends(any_session)]
 
 
-async def admitted(parts: Using, session: AnySession) -> Session:
-    if session.name is None and parts.settings.admin_api_key is not None:
+async def admitted(services: Services, session: AnySession) -> Session:
+    if session.name is None and services.settings.admin_api_key is not None:
         raise LoginNeeded
     return session
 
@@ -67,30 +69,30 @@ async def reviewer(session: Annotated[Session, Depends(admitted)], _: Annotated[
 Reviewer = Annotated[str, Depends(reviewer)]
 
 
-def set_cookie(parts: Parts, request: Request, response: Response, session: Session) -> None:
+def set_cookie(services: ApiServices, request: Request, response: Response, session: Session) -> None:
     # Anyone's word that the browser used TLS will do, since it can only make the cookie stricter.
     is_tls = "https" in (request.url.scheme, request.headers.get("x-forwarded-proto"))
-    value = _signer(parts).dumps(asdict(session))
-    response.set_cookie(COOKIE, value, _lifetime_s(parts), path="/dashboard", secure=is_tls, httponly=True)
+    value = _signer(services).dumps(asdict(session))
+    response.set_cookie(COOKIE, value, _lifetime_s(services), path="/dashboard", secure=is_tls, httponly=True)
 
 
-def _signed_session(parts: Parts, request: Request) -> Session | None:
+def _signed_session(services: ApiServices, request: Request) -> Session | None:
     try:
-        return Session(**_signer(parts).loads(request.cookies.get(COOKIE, ""), max_age=_lifetime_s(parts)))
+        return Session(**_signer(services).loads(request.cookies.get(COOKIE, ""), max_age=_lifetime_s(services)))
     except BadData:
         return None
 
 
-def _ended_key(parts: Parts, session: Session) -> bytes:
-    return parts.engine.hasher.key(b"x", f"session|{session.csrf_token}")
+def _ended_key(services: ApiServices, session: Session) -> bytes:
+    return services.engine.hasher.key(b"x", f"session|{session.csrf_token}")
 
 
-def _signer(parts: Parts) -> URLSafeTimedSerializer:
+def _signer(services: ApiServices) -> URLSafeTimedSerializer:
     """A new admin key ends every session. `HASH_SECRET` keeps a cookie from serving to guess that key offline."""
-    key = parts.settings.admin_api_key
-    secret = parts.engine.settings.secret()
+    key = services.settings.admin_api_key
+    secret = services.engine.settings.secret()
     return URLSafeTimedSerializer(secret, salt=f"dashboard|{key.get_secret_value() if key else ''}")
 
 
-def _lifetime_s(parts: Parts) -> int:
-    return max(1, round(parts.settings.dashboard_session_hours * 3600))
+def _lifetime_s(services: ApiServices) -> int:
+    return max(1, round(services.settings.dashboard_session_hours * 3600))

@@ -9,7 +9,7 @@ from typing import NoReturn
 from streams.kafka.publisher import Publisher
 from streams.kafka.settings import KafkaSettings
 from streams.kafka.topics import topic_for
-from streams.simulation import demo_events
+from streams.offline.simulation import demo_events
 
 _SEED = 1
 _FIRST_EVENTS = 300

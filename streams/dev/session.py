@@ -22,7 +22,7 @@ from streams.kafka.publisher import open_publisher
 from streams.kafka.reading import TopicReader, open_reader
 from streams.kafka.settings import KafkaSettings
 from streams.kafka.topics import ensure_topics
-from streams.readable import decision_lines, printable, readable
+from streams.offline.terminal_text import decision_lines, printable, readable
 
 _OPENING_SHOWN = 4
 _START_TIMEOUT_S = 120

@@ -3,7 +3,7 @@
 from collections.abc import AsyncIterator
 
 from scoring import Settings
-from scoring.datasets.catalog import Datasets
+from scoring.lookups.datasets.catalog import Datasets
 from scoring.policy.in_force import local_policy
 from streams.api.settings import ApiSettings
 from streams.doctor.finding import Finding, expect

@@ -1,6 +1,7 @@
-"""The watcher's three Faust agents, its couriers and the daily digest.
+"""The watcher's three Faust agents, its senders and the daily digest.
 
-decisions -> Sorter -> sightings, by key -> Detector (windowed tables) -> alerts -> Intake -> a Courier per endpoint
+decisions -> Sorter -> sightings, by key -> Detector (windowed tables) -> alerts
+alerts -> AlertIntake -> a WebhookSender for each endpoint
 """
 
 import logging
@@ -16,12 +17,12 @@ from streams.kafka.publisher import open_publisher
 from streams.kafka.settings import KafkaSettings
 from streams.kafka.topics import ensure_topics, topic_configs
 from streams.process.health import Health
-from streams.watcher.delivery.courier import Courier
 from streams.watcher.delivery.endpoints import endpoints
 from streams.watcher.delivery.http import open_client
-from streams.watcher.delivery.intake import Intake
+from streams.watcher.delivery.intake import AlertIntake
+from streams.watcher.delivery.payload_cache import PayloadCache
+from streams.watcher.delivery.sender import WebhookSender
 from streams.watcher.delivery.settings import DeliverySettings
-from streams.watcher.delivery.shelf import Shelf
 from streams.watcher.digest import DigestSettings, publish_digests
 from streams.watcher.servers import Servers
 from streams.watcher.topics import sightings_topic, watcher_group
@@ -57,16 +58,18 @@ async def serve_watcher(health: Health) -> None:
         shared = kafka.kafka_topic_decisions, kafka.kafka_topic_alerts, kafka.kafka_topic_dead_letters
         used_topics = {name: topic_configs(kafka)[name] for name in shared} | own_topics
 
-        shelf = Shelf(kafka)
-        couriers = [Courier(servers, endpoint, delivery, shelf) for endpoint in endpoints(delivery, client)]
-        app.batch_agent(kafka.kafka_topic_alerts, Intake(servers, couriers, shelf, delivery.alert_max_age_s).take)
+        payloads = PayloadCache(kafka)
+        senders = [WebhookSender(servers, endpoint, delivery, payloads) for endpoint in endpoints(delivery, client)]
+        app.batch_agent(
+            kafka.kafka_topic_alerts, AlertIntake(servers, senders, payloads, delivery.alert_max_age_s).take
+        )
 
         await app.serve(
             health.watch("redis", engine.ping),
             health.watch("kafka", publisher.ping),
             TopicKeeper(app, used_topics, copartitioned=own_topics).run(),
             publish_digests(servers, digest),
-            *(courier.run() for courier in couriers),
+            *(sender.run() for sender in senders),
         )
 
 

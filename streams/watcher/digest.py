@@ -8,7 +8,7 @@ from pydantic import Field
 
 from schemas.alerts import DailyDigestAlert
 from scoring.environment import EnvSettings
-from scoring.steps.compose import stable_id
+from scoring.pipeline.decisions import stable_id
 from streams.watcher.servers import Servers
 
 _LOOK_EVERY_S = 30

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from schemas import EventRejected, read_event
-from schemas.address import parse_address
-from schemas.untidy import MAX_ID_LENGTH, MAX_METADATA_BYTES, MAX_TEXT_LENGTH
+from schemas.parsing.address import parse_address
+from schemas.parsing.readers import MAX_ID_LENGTH, MAX_METADATA_BYTES, MAX_TEXT_LENGTH
 
 ARRIVAL = datetime(2026, 6, 1, tzinfo=UTC)
 TEN = datetime(2026, 3, 2, 10, tzinfo=UTC)

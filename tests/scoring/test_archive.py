@@ -16,7 +16,7 @@ async def archive(scorer):
 
 
 @pytest.mark.parametrize(
-    ("trait", "value", "found"),
+    ("entity", "value", "found"),
     [
         ("email", " Alice.Martin@GoogleMail.com", ["evt_charge_0", "o0", "s0"]),
         ("user_id", "u1", ["s1"]),
@@ -31,14 +31,14 @@ async def archive(scorer):
         ("ip_address", "not an address", []),
     ],
 )
-async def test_search_finds_the_newest_first(archive, trait, value, found):
-    assert [decision.event_id for decision in await archive.search(trait, value)] == found
+async def test_search_finds_the_newest_first(archive, entity, value, found):
+    assert [decision.event_id for decision in await archive.search(entity, value)] == found
 
 
 async def test_linked_accounts_are_the_others(archive):
     ((*_, latest),) = await archive.revisions("s1")
     linked = await archive.linked_accounts(latest)
-    assert {trait: (each.total, [d.user_id for d in each.latest]) for trait, each in linked.items()} == {
+    assert {entity: (each.total, [d.user_id for d in each.latest]) for entity, each in linked.items()} == {
         "device_fingerprint": (1, ["u0"]),
         "ip_address": (1, ["u0"]),
     }

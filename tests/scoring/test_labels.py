@@ -1,6 +1,6 @@
 import pytest
 
-from scoring.steps.review import MAX_REVISIONS
+from scoring.pipeline.revise.reviews import MAX_REVISIONS
 from scoring.store.records import record_key
 from tests.support.events import DAY, START, address, charge, dispute, feedback, order, signup
 from tests.support.scorer import codes, verdict

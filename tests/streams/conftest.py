@@ -34,7 +34,7 @@ def embedded_deployment(request):
 
 @pytest.fixture
 def apache_deployment(request):
-    """Mark the test `system`."""
+    """EntityLabel the test `system`."""
     yield from _deployed(request, "apache")
 
 

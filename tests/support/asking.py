@@ -4,7 +4,7 @@ import asyncio
 
 from prometheus_client import REGISTRY
 
-from schemas.address import parse_address
+from schemas.parsing.address import parse_address
 from scoring.lookups.findings import Subject
 from tests.support.processes import eventually
 

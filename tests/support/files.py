@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from schemas import EventRejected
-from streams.files.options import FileOptions
-from streams.files.reading import read_file
+from streams.offline.files.options import FileOptions
+from streams.offline.files.reading import read_file
 
 
 def entries(content, name="events", notes=None, as_a_whole=False, **options):

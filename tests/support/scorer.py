@@ -5,7 +5,7 @@ import time
 
 from schemas import Ignored, read_event
 from scoring import Outcome
-from scoring.store.records import Record
+from scoring.store.records import DecisionRecord
 
 
 class Clock:
@@ -42,7 +42,7 @@ class Scorer:
         async for key in store.scan(b"*"):
             command, *arguments = reads[await store.command("TYPE", key)]
             value = await store.command(command, key, *arguments)
-            if key[7:8] == b"d" and key[6:7] == b"}" and (record := Record.unpack(value)):
+            if key[7:8] == b"d" and key[6:7] == b"}" and (record := DecisionRecord.unpack(value)):
                 value = record
             content[key] = value if isinstance(value, bytes) else repr(value).encode()
         return content

@@ -6,13 +6,14 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Depends, Query
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
-from schemas import Decision, EventRejected, untidy
+from schemas import Decision, EventRejected
+from schemas.parsing import readers
 from scoring.board.queue import Kind, State
 from scoring.labels import FraudLabel, LabelKind
 from scoring.lists import ListEntry, ListKind, ListName
 from streams.api.errors import Refusal, documented
 from streams.api.guards import admin_key
-from streams.api.parts import Using
+from streams.api.services import Services
 
 router = APIRouter(
     prefix="/api/v1/admin", tags=["Admin"], dependencies=[Depends(admin_key)], responses=documented(400, 401, 429, 503)
@@ -20,7 +21,7 @@ router = APIRouter(
 
 _Offset = Annotated[int, Query(ge=0, le=10**9)]
 _Limit = Annotated[int, Query(ge=1, le=200)]
-_Text = Annotated[str, Field(max_length=untidy.MAX_TEXT_LENGTH)]
+_Text = Annotated[str, Field(max_length=readers.MAX_TEXT_LENGTH)]
 
 
 class Paged(BaseModel):
@@ -61,7 +62,7 @@ class Person(BaseModel):
 
 @router.get("/reviews")
 async def review_queue(
-    parts: Using,
+    services: Services,
     state: State = "open",
     kind: Kind | None = None,
     order: Literal["newest", "oldest"] = "newest",
@@ -69,20 +70,20 @@ async def review_queue(
     limit: _Limit = 50,
 ) -> Decisions:
     """Flagged decisions that wait for a review, or those that had one. `POST /api/v1/feedback` closes one."""
-    total, items = await parts.engine.board.queue.page(state, kind, offset, limit, order == "newest")
+    total, items = await services.engine.board.queue.page(state, kind, offset, limit, order == "newest")
     return Decisions(total=total, items=items, next_offset=_next(offset, limit, total))
 
 
 @router.get("/audit")
-async def audit_trail(parts: Using, offset: _Offset = 0, limit: _Limit = 50) -> Decisions:
+async def audit_trail(services: Services, offset: _Offset = 0, limit: _Limit = 50) -> Decisions:
     """Every revision that a review made, newest first."""
-    total, items = await parts.engine.board.logs.audit(offset, limit)
+    total, items = await services.engine.board.logs.audit(offset, limit)
     return Decisions(total=total, items=items, next_offset=_next(offset, limit, total))
 
 
 @router.get("/lists")
 async def list_entries(
-    parts: Using,
+    services: Services,
     name: Annotated[ListName | None, Query(alias="list")] = None,
     kind: ListKind | None = None,
     offset: _Offset = 0,
@@ -90,30 +91,30 @@ async def list_entries(
 ) -> ListEntries:
     """The entries in force, newest first."""
     now = datetime.now(UTC)
-    entries = await parts.engine.lists.entries()
+    entries = await services.engine.lists.entries()
     live = [e for e in entries if e.is_live(now) and name in (None, e.list) and kind in (None, e.kind)]
     total = len(live)
     return ListEntries(total=total, items=live[offset : offset + limit], next_offset=_next(offset, limit, total))
 
 
 @router.post("/lists", status_code=201)
-async def add_list_entry(parts: Using, new: NewListEntry) -> ListEntry:
+async def add_list_entry(services: Services, new: NewListEntry) -> ListEntry:
     """Add or replace an entry. It applies to every event scored afterwards, in every process."""
     entry = ListEntry(**dict(new), added_at=datetime.now(UTC))
     if not entry.is_live(entry.added_at):
         raise EventRejected("invalid_field", "expires_at is in the past")
-    return (await parts.engine.lists.add([entry]))[0]
+    return (await services.engine.lists.add([entry]))[0]
 
 
 @router.delete("/lists/{name}/{kind}/{value:path}", status_code=204, responses=documented(404))
-async def remove_list_entry(parts: Using, name: ListName, kind: ListKind, value: str) -> None:
-    if not await parts.engine.lists.remove(name, kind, value):
+async def remove_list_entry(services: Services, name: ListName, kind: ListKind, value: str) -> None:
+    if not await services.engine.lists.remove(name, kind, value):
         raise Refusal(404, "not_found", "the list has no such entry")
 
 
 @router.get("/labels/{kind}/{value:path}")
 async def fraud_labels(
-    parts: Using,
+    services: Services,
     kind: LabelKind,
     value: str,
     stripe_account: str | None = None,
@@ -122,31 +123,31 @@ async def fraud_labels(
     limit: _Limit = 50,
 ) -> FraudLabels:
     """The fraud labels in force against one account, inbox, device or card, newest first."""
-    labels = await parts.engine.labels.of(kind, value, stripe_account, livemode)
+    labels = await services.engine.labels.of(kind, value, stripe_account, livemode)
     total = len(labels)
     return FraudLabels(total=total, items=labels[offset : offset + limit], next_offset=_next(offset, limit, total))
 
 
 @router.delete("/labels/{kind}/{value:path}", responses=documented(404))
 async def lift_fraud_labels(
-    parts: Using, kind: LabelKind, value: str, stripe_account: str | None = None, livemode: bool = True
+    services: Services, kind: LabelKind, value: str, stripe_account: str | None = None, livemode: bool = True
 ) -> dict[str, int]:
     """Lift them all, even if their decisions have expired. Only a newer verdict of fraud labels it again."""
-    if not (lifted := await parts.engine.labels.lift(kind, value, stripe_account, livemode)):
+    if not (lifted := await services.engine.labels.lift(kind, value, stripe_account, livemode)):
         raise Refusal(404, "not_found", f"that {kind} has no fraud label")
     return {"lifted": lifted}
 
 
 @router.post("/clear-velocity/{ip_address}")
-async def clear_velocity(parts: Using, ip_address: str) -> dict[str, int]:
+async def clear_velocity(services: Services, ip_address: str) -> dict[str, int]:
     """Reset the counts of one IP address, or IPv6 /64. Those of its subnet stay."""
-    return {"tables_cleared": await parts.engine.clear_velocity(ip_address)}
+    return {"tables_cleared": await services.engine.clear_velocity(ip_address)}
 
 
 @router.post("/forget")
-async def forget(parts: Using, person: Person) -> dict[str, int]:
+async def forget(services: Services, person: Person) -> dict[str, int]:
     """Erase a person, named by email, user id or both. Answers with how much was removed."""
-    return (await parts.engine.forget(**dict(person)))._asdict()
+    return (await services.engine.forget(**dict(person)))._asdict()
 
 
 def _next(offset: int, limit: int, total: int) -> int | None:

@@ -4,7 +4,7 @@ from fastapi import APIRouter, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from streams.api.parts import Using
+from streams.api.services import Services
 
 router = APIRouter(include_in_schema=False)
 
@@ -21,6 +21,6 @@ async def alive() -> Response:
 
 
 @router.get("/readyz")
-async def ready(parts: Using) -> Response:
-    trouble = parts.health.why_not_ready()
+async def ready(services: Services) -> Response:
+    trouble = services.health.why_not_ready()
     return PlainTextResponse(f"{trouble or 'ok'}\n", 503 if trouble else 200)

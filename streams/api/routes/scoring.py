@@ -6,15 +6,15 @@ from fastapi import APIRouter, Depends, Header, Request, Response
 from pydantic import BaseModel
 
 from schemas import Decision, EventRejected, Feedback, Order, PaymentFailed, Signup
-from schemas.address import parse_address
 from schemas.decisions import Enrichment
 from schemas.events import EventType
+from schemas.parsing.address import parse_address
 from schemas.reading import parse_object
 from streams.api.bodies import takes
 from streams.api.errors import Refusal, about_event, documented
 from streams.api.guards import either_key, feedback_key, scoring_key
 from streams.api.intake import Stamped, stamp
-from streams.api.parts import Using
+from streams.api.services import Services
 
 router = APIRouter(prefix="/api/v1", tags=["Scoring"], dependencies=[Depends(scoring_key)])
 shared_router = APIRouter(prefix="/api/v1", tags=["Decisions"], dependencies=[Depends(either_key)])
@@ -38,31 +38,31 @@ class FeedbackReceipt(BaseModel):
 
 
 @router.post("/analyze", openapi_extra=_A_SIGNUP, **_SCORES)
-async def analyze(parts: Using, request: Request, device: _Device = None) -> Response:
+async def analyze(services: Services, request: Request, device: _Device = None) -> Response:
     """Score a signup, waiting for its look-ups up to their deadlines."""
-    revision = await parts.intake.score(await _signup(request, device), wait=True)
+    revision = await services.intake.score(await _signup(request, device), wait=True)
     return Response(revision.raw, media_type="application/json")
 
 
 @router.post("/analyze/fast", openapi_extra=_A_SIGNUP, **_SCORES)
-async def analyze_fast(parts: Using, request: Request, device: _Device = None) -> Decision:
+async def analyze_fast(services: Services, request: Request, device: _Device = None) -> Decision:
     """Score a signup with what is known now. While `enrichment.status` is `PENDING`, poll `/results/{job_id}`."""
-    decision = (await parts.intake.score(await _signup(request, device), wait=False)).decision
-    return _with_job(decision, parts.engine.archive.ref(decision.event_type, decision.event_id).hex())
+    decision = (await services.intake.score(await _signup(request, device), wait=False)).decision
+    return _with_job(decision, services.engine.archive.ref(decision.event_type, decision.event_id).hex())
 
 
 @router.get("/results/{job_id}", responses=documented(401, 404, 503))
-async def result(parts: Using, job_id: str) -> Decision:
+async def result(services: Services, job_id: str) -> Decision:
     """The latest revision of a decision from `/analyze/fast`."""
-    if (decision := await parts.engine.archive.of_job(job_id)) is None:
+    if (decision := await services.engine.archive.of_job(job_id)) is None:
         raise Refusal(404, "not_found", "no decision is stored for this job")
     return _with_job(decision, job_id)
 
 
 @router.post("/orders", openapi_extra=_AN_ORDER, **_SCORES)
-async def score_order(parts: Using, request: Request, device: _Device = None) -> Response:
+async def score_order(services: Services, request: Request, device: _Device = None) -> Response:
     """Score an order, or with `"type": "payment_failed"` a decline from a processor other than Stripe."""
-    revision = await parts.intake.score(stamp(await _body(request, device), "order", "payment_failed"), wait=True)
+    revision = await services.intake.score(stamp(await _body(request, device), "order", "payment_failed"), wait=True)
     return Response(revision.raw, media_type="application/json")
 
 
@@ -73,15 +73,15 @@ async def score_order(parts: Using, request: Request, device: _Device = None) ->
     openapi_extra=_FEEDBACK,
     responses=documented(400, 401, 403, 409, 503),
 )
-async def send_feedback(parts: Using, request: Request) -> FeedbackReceipt:
+async def send_feedback(services: Services, request: Request) -> FeedbackReceipt:
     """Label an event as `fraud` or `legit`. Feedback on an event that has not come yet waits for it."""
     stamped = stamp(await _body(request), "feedback")
     feedback = stamped.event
     assert isinstance(feedback, Feedback) and feedback.event_id
     with about_event(feedback.event_id):
-        if len(await parts.engine.archive.revisions(feedback.target_event_id, feedback.target_event_type)) > 1:
+        if len(await services.engine.archive.revisions(feedback.target_event_id, feedback.target_event_type)) > 1:
             raise EventRejected("ambiguous_target", "events of several types have this id; add target_event_type")
-        (outcome,) = await parts.intake.review([stamped])
+        (outcome,) = await services.intake.review([stamped])
         if outcome.error:
             raise outcome.error
     status: Any = outcome.ignored.kind if outcome.ignored else "applied"
@@ -92,9 +92,9 @@ async def send_feedback(parts: Using, request: Request) -> FeedbackReceipt:
 
 
 @shared_router.get("/decisions/{event_id:path}", responses=documented(400, 401, 404, 409, 503))
-async def read_decision(parts: Using, event_id: str, event_type: EventType | None = None) -> Decision:
+async def read_decision(services: Services, event_id: str, event_type: EventType | None = None) -> Decision:
     """The latest revision for an event, whether it came by HTTP or by Kafka."""
-    found = await parts.engine.archive.revisions(event_id, event_type)
+    found = await services.engine.archive.revisions(event_id, event_type)
     if not found:
         raise Refusal(404, "not_found", "no decision is stored for this event")
     if len(found) > 1:
@@ -111,7 +111,8 @@ async def _body(request: Request, device: str | None = None) -> dict[str, Any]:
 
 async def _signup(request: Request, device: str | None) -> Stamped:
     stamped = stamp(await _body(request, device), "signup")
-    if parse_address(vars(stamped.event)["email"]) is None:
+    assert isinstance(stamped.event, Signup)
+    if parse_address(stamped.event.email) is None:
         raise EventRejected("invalid_email", "email is not an email address")
     return stamped
 

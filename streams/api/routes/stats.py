@@ -17,7 +17,7 @@ from scoring.board.queue import Kind
 from scoring.board.tally import RuleFigures
 from streams.api.errors import documented
 from streams.api.guards import admin_key
-from streams.api.parts import Using
+from streams.api.services import Services
 
 router = APIRouter(
     prefix="/api/v1/admin", tags=["Admin"], dependencies=[Depends(admin_key)], responses=documented(400, 401, 429, 503)
@@ -75,51 +75,57 @@ class HealthReport(BaseModel):
 
 
 @router.get("/stats/overview")
-async def overview(parts: Using, period: Period = "24h") -> Overview:
-    board = parts.engine.board
+async def overview(services: Services, period: Period = "24h") -> Overview:
+    board = services.engine.board
     timeline = await board.counts.timeline(period)
     rankings = {dimension: await board.counts.busiest(dimension) for dimension in DIMENSIONS}
-    return Overview.model_validate(
-        vars(timeline.total)
-        | {
-            "period": period,
-            "timeline": [Step(start=step.start, by_action=step.figures.by_action) for step in timeline.steps],
-            "rules": timeline.total.rules(),
-            "open_reviews": (await board.queue.sizes())["open"],
-            "unique": {dimension: ranking.unique for dimension, ranking in rankings.items()},
-            "busiest": {dimension: ranking.top for dimension, ranking in rankings.items()},
-            "attack_waves": [alert.data for alert in await board.waves.recent()],
-            "consumer_lag": await parts.lag.by_topic(),
-        }
+    total = timeline.total
+    return Overview(
+        period=period,
+        decisions=total.decisions,
+        by_action=total.by_action,
+        by_type=total.by_type,
+        flagged_share=total.flagged_share,
+        reviewed=total.reviewed,
+        legit_share=total.legit_share,
+        mean_review_wait_s=total.mean_review_wait_s,
+        credit_withheld=total.credit_withheld,
+        timeline=[Step(start=step.start, by_action=step.figures.by_action) for step in timeline.steps],
+        rules=total.rules(),
+        open_reviews=(await board.queue.sizes())["open"],
+        unique={dimension: ranking.unique for dimension, ranking in rankings.items()},
+        busiest={dimension: ranking.top for dimension, ranking in rankings.items()},
+        attack_waves=[alert.data for alert in await board.waves.recent()],
+        consumer_lag=await services.lag.by_topic(),
     )
 
 
 @router.get("/stats/recent-ips")
-async def recent_ips(parts: Using, limit: _Limit = 20) -> list[RecentIp]:
+async def recent_ips(services: Services, limit: _Limit = 20) -> list[RecentIp]:
     """The busiest IP addresses of the last day. An IPv6 address counts as its /64."""
-    ranking = await parts.engine.board.counts.busiest("ip", limit=limit)
+    ranking = await services.engine.board.counts.busiest("ip", limit=limit)
     return [RecentIp(ip_address=each.name, events=each.events, flagged=each.flagged) for each in ranking.top]
 
 
 @router.get("/stats/recent-emails")
-async def recent_emails(parts: Using, limit: _Limit = 20) -> list[RecentEmail]:
+async def recent_emails(services: Services, limit: _Limit = 20) -> list[RecentEmail]:
     """The latest signups, newest first."""
-    signups = await parts.engine.board.logs.recent(limit, signups_only=True)
-    return [RecentEmail.model_validate(vars(decision)) for decision in signups]
+    signups = await services.engine.board.logs.recent(limit, signups_only=True)
+    return [RecentEmail.model_validate(decision, from_attributes=True) for decision in signups]
 
 
 @router.get("/health", responses={503: {"model": HealthReport, "description": "A server is away."}})
-async def health(parts: Using, response: Response) -> HealthReport:
+async def health(services: Services, response: Response) -> HealthReport:
     """Asks Redis and Kafka now."""
-    redis, kafka = await asyncio.gather(_state(parts.engine.ping()), _state(parts.publisher.ping()))
+    redis, kafka = await asyncio.gather(_state(services.engine.ping()), _state(services.publisher.ping()))
     is_ok = redis == kafka == "ok"
     response.status_code = 200 if is_ok else 503
     return HealthReport(
         status="ok" if is_ok else "degraded",
         redis=redis,
         kafka=kafka,
-        policy_version=parts.engine.policy.version,
-        consumer_lag=await parts.lag.by_topic(),
+        policy_version=services.engine.policy.version,
+        consumer_lag=await services.lag.by_topic(),
     )
 
 

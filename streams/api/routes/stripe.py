@@ -10,7 +10,7 @@ from pydantic import SecretStr
 
 from streams.api.bodies import takes
 from streams.api.errors import Refusal, documented
-from streams.api.parts import Using
+from streams.api.services import Services
 
 TOLERANCE_S = 300
 
@@ -23,14 +23,14 @@ router = APIRouter(tags=["Stripe"])
     responses=documented(400, 403, 503),
 )
 async def stripe_webhook(
-    parts: Using, request: Request, stripe_signature: Annotated[str, Header()] = ""
+    services: Services, request: Request, stripe_signature: Annotated[str, Header()] = ""
 ) -> dict[str, bool]:
     """Answers 200 once the broker has the event. Stripe retries on any other answer."""
-    if not (secrets := parts.settings.stripe_webhook_secrets):
+    if not (secrets := services.settings.stripe_webhook_secrets):
         raise Refusal(403, "webhook_disabled", "STRIPE_WEBHOOK_SECRETS is not set")
     body = await request.body()
     verify_signature(body, stripe_signature, secrets, time.time())
-    await parts.intake.relay_stripe(body)
+    await services.intake.relay_stripe(body)
     return {"received": True}
 
 

@@ -10,7 +10,7 @@ from schemas import Decision
 from scoring import Engine
 from scoring.archive import Searchable
 from streams.api.errors import Refusal
-from streams.api.parts import Using
+from streams.api.services import Services
 from streams.dashboard.listable import listable
 from streams.dashboard.rendering import render
 from streams.dashboard.routing import page_router
@@ -39,26 +39,26 @@ async def stored_decisions(engine: Engine, refs: Sequence[str]) -> list[Decision
 
 
 @router.get("/search")
-async def search(parts: Using, request: Request, q: str = "") -> Response:
+async def search(services: Services, request: Request, q: str = "") -> Response:
     """An analyst pastes what they have, so the text is tried as everything that it could be."""
-    archive, text = parts.engine.archive, q.strip()
+    archive, text = services.engine.archive, q.strip()
     found: dict[str, list[Decision]] = {}
     if text:
-        await parts.engine.refresh()
+        await services.engine.refresh()
         found["event_id"] = [revisions[-1] for revisions in await archive.revisions(text)]
-        for trait in _SEARCHED:
+        for entity in _SEARCHED:
             # An IPv6 /64 is one address to us. Any other block means its subnet.
-            is_block = trait == "ip_address" and "/" in text and not text.endswith(("/32", "/64", "/128"))
-            searched: Searchable = "subnet" if is_block else trait
+            is_block = entity == "ip_address" and "/" in text and not text.endswith(("/32", "/64", "/128"))
+            searched: Searchable = "subnet" if is_block else entity
             found[searched] = await archive.search(searched, text, _MOST_FOUND)
-    groups = {trait: decisions for trait, decisions in found.items() if decisions}
-    latest = [] if text else await parts.engine.board.logs.recent(50)
+    groups = {entity: decisions for entity, decisions in found.items() if decisions}
+    latest = [] if text else await services.engine.board.logs.recent(50)
     return render(request, "search.html", q=text, groups=groups, latest=latest, most=_MOST_FOUND)
 
 
 @router.get("/decisions/{ref}")
-async def decision_page(parts: Using, request: Request, ref: str) -> Response:
-    engine = parts.engine
+async def decision_page(services: Services, request: Request, ref: str) -> Response:
+    engine = services.engine
     (decision,) = await stored_decisions(engine, [ref])
     revisions = next(iter(await engine.archive.revisions(decision.event_id, decision.event_type)), [decision])
     await engine.refresh()

@@ -6,9 +6,9 @@ from urllib.parse import unquote
 
 from fastapi import Form, Query, Request, Response
 
-from schemas import untidy
+from schemas.parsing import readers
 from scoring.lists import ListEntry, ListKind, ListName
-from streams.api.parts import Using
+from streams.api.services import Services
 from streams.dashboard.listable import listable
 from streams.dashboard.pages.decisions import stored_decisions
 from streams.dashboard.rendering import render
@@ -18,20 +18,20 @@ from streams.dashboard.session import Reviewer
 router = page_router()
 
 _PAGE_SIZE = 100
-_Text = Annotated[str, Form(max_length=untidy.MAX_TEXT_LENGTH)]
+_Text = Annotated[str, Form(max_length=readers.MAX_TEXT_LENGTH)]
 _Back = Annotated[str, Form()]
 
 
 @router.get("/lists")
 async def lists_page(
-    parts: Using,
+    services: Services,
     request: Request,
     name: Annotated[ListName | None, Query(alias="list")] = None,
     containing: str = "",
     page: Annotated[int, Query(ge=1)] = 1,
 ) -> Response:
     now, text = datetime.now(UTC), containing.strip().lower()
-    live = [entry for entry in await parts.engine.lists.entries() if entry.is_live(now)]
+    live = [entry for entry in await services.engine.lists.entries() if entry.is_live(now)]
     chosen = [entry for entry in live if name in (None, entry.list) and text in entry.value.lower()]
     return render(
         request,
@@ -48,7 +48,7 @@ async def lists_page(
 
 @router.post("/lists")
 async def add_entry(
-    parts: Using,
+    services: Services,
     reviewer: Reviewer,
     name: Annotated[ListName, Form(alias="list")],
     kind: Annotated[ListKind, Form()],
@@ -60,20 +60,20 @@ async def add_entry(
 ) -> Response:
     """The value is typed, or else taken from the decision that `ref` names."""
     if ref:
-        (decision,) = await stored_decisions(parts.engine, [ref])
-        value = listable(decision, parts.engine.archive.entities_of(decision)).get(kind, "")
+        (decision,) = await stored_decisions(services.engine, [ref])
+        value = listable(decision, services.engine.archive.entities_of(decision)).get(kind, "")
     now = datetime.now(UTC)
     expires_at = now + timedelta(days=days) if days else None
     entry = ListEntry(
         list=name, kind=kind, value=value, note=note or None, added_by=reviewer, added_at=now, expires_at=expires_at
     )
-    await parts.engine.lists.add([entry])
+    await services.engine.lists.add([entry])
     return back_to(back, done="listed")
 
 
 @router.post("/lists/remove")
 async def remove_entry(
-    parts: Using,
+    services: Services,
     _: Reviewer,
     name: Annotated[ListName, Form(alias="list")],
     kind: Annotated[ListKind, Form()],
@@ -81,5 +81,5 @@ async def remove_entry(
     back: _Back = f"{HOME}/lists",
 ) -> Response:
     """The value comes percent-encoded, since a browser rewrites the line ends in a form."""
-    await parts.engine.lists.remove(name, kind, unquote(quoted_value))
+    await services.engine.lists.remove(name, kind, unquote(quoted_value))
     return back_to(back, done="unlisted")

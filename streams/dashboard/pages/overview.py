@@ -3,7 +3,7 @@
 from fastapi import Request, Response
 
 from scoring.board.counts import DIMENSIONS, Period
-from streams.api.parts import Using
+from streams.api.services import Services
 from streams.dashboard.chart import stacked_bars
 from streams.dashboard.rendering import render
 from streams.dashboard.routing import page_router
@@ -14,8 +14,8 @@ _ROWS = 8
 
 
 @router.get("")
-async def overview(parts: Using, request: Request, period: Period | None = None) -> Response:
-    board = parts.engine.board
+async def overview(services: Services, request: Request, period: Period | None = None) -> Response:
+    board = services.engine.board
     timeline = await board.counts.timeline(period or "24h")
     if period is None and not any(step.figures.decisions for step in timeline.steps[:-2]):
         # A new installation would show one bar at the edge of an empty day.
@@ -32,19 +32,19 @@ async def overview(parts: Using, request: Request, period: Period | None = None)
         open_reviews=sum((await board.queue.sizes())["open"].values()),
         waves=await board.waves.recent(_ROWS),
         signups=await board.logs.recent(_ROWS, signups_only=True),
-        lag=await parts.lag.by_topic(),
+        lag=await services.lag.by_topic(),
     )
 
 
 @router.get("/figures")
-async def figures(parts: Using, request: Request, period: Period = "30d") -> Response:
-    total = (await parts.engine.board.counts.timeline(period)).total
+async def figures(services: Services, request: Request, period: Period = "30d") -> Response:
+    total = (await services.engine.board.counts.timeline(period)).total
     return render(request, "figures.html", period=period, figures=total)
 
 
 @router.get("/policy")
-async def policy(parts: Using, request: Request, period: Period = "24h") -> Response:
-    engine = parts.engine
+async def policy(services: Services, request: Request, period: Period = "24h") -> Response:
+    engine = services.engine
     await engine.refresh()
     total = (await engine.board.counts.timeline(period)).total
     pushes = list(enumerate(await engine.policies.history(), 1))[::-1][:10]

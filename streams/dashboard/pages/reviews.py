@@ -8,7 +8,7 @@ from schemas.events import Label
 from scoring.board.queue import Kind, State
 from streams.api.errors import Refusal
 from streams.api.intake import stamp
-from streams.api.parts import Using
+from streams.api.services import Services
 from streams.dashboard.pages.decisions import stored_decisions
 from streams.dashboard.rendering import render
 from streams.dashboard.routing import HOME, back_to, page_router
@@ -22,14 +22,14 @@ _PageNumber = Annotated[int, Query(ge=1, le=10**7)]
 
 @router.get("/reviews")
 async def queue(
-    parts: Using,
+    services: Services,
     request: Request,
     state: State = "open",
     kind: Kind | None = None,
     order: Literal["newest", "oldest"] = "newest",
     page: _PageNumber = 1,
 ) -> Response:
-    reviews = parts.engine.board.queue
+    reviews = services.engine.board.queue
     sizes = await reviews.sizes()
     total = sizes[state][kind] if kind else sum(sizes[state].values())
     page = min(page, max(1, -(-total // PAGE_SIZE)))  # Reviewing the last page empties it.
@@ -40,7 +40,7 @@ async def queue(
 
 @router.post("/reviews")
 async def review(
-    parts: Using,
+    services: Services,
     reviewer: Reviewer,
     label: Annotated[Label, Form()],
     refs: Annotated[list[str], Form(alias="ref", default_factory=list, max_length=PAGE_SIZE)],
@@ -52,13 +52,13 @@ async def review(
     verdict = {"label": label, "reviewer": reviewer, "note": note}
     feedback = [
         stamp(verdict | {"target_event_id": each.event_id, "target_event_type": each.event_type}, "feedback")
-        for each in await stored_decisions(parts.engine, refs)
+        for each in await stored_decisions(services.engine, refs)
     ]
-    applied = sum(bool(outcome.revisions) for outcome in await parts.intake.review(feedback))
+    applied = sum(bool(outcome.revisions) for outcome in await services.intake.review(feedback))
     return back_to(back, done=label if applied else "superseded", count=applied)
 
 
 @router.get("/audit")
-async def audit(parts: Using, request: Request, page: _PageNumber = 1) -> Response:
-    found = await parts.engine.board.logs.audit((page - 1) * PAGE_SIZE, PAGE_SIZE)
+async def audit(services: Services, request: Request, page: _PageNumber = 1) -> Response:
+    found = await services.engine.board.logs.audit((page - 1) * PAGE_SIZE, PAGE_SIZE)
     return render(request, "audit.html", found=found, page=page, page_size=PAGE_SIZE)

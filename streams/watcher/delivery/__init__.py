@@ -1,1 +1,1 @@
-"""From the alerts topic to endpoints: `intake` queues each alert, and a `courier` per endpoint sends it."""
+"""From the alerts topic to endpoints: `intake` queues each alert, and a `sender` per endpoint sends it."""

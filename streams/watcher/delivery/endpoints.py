@@ -11,7 +11,7 @@ import httpx
 from pydantic import BaseModel, Field, SecretStr
 
 from streams.watcher.delivery import slack_text
-from streams.watcher.delivery.http import Answer, post
+from streams.watcher.delivery.http import DeliveryResult, post
 from streams.watcher.delivery.settings import DeliverySettings, split_url
 
 _PLAIN_TEXT = {"parse": "none", "mrkdwn": False, "link_names": False, "unfurl_links": False, "unfurl_media": False}
@@ -40,10 +40,10 @@ class Endpoint(ABC):
         return not self._kinds or kind in self._kinds
 
     @abstractmethod
-    async def send(self, alerts: Sequence[bytes]) -> list[Answer]:
+    async def send(self, alerts: Sequence[bytes]) -> list[DeliveryResult]:
         """One answer for each alert. Never raises."""
 
-    async def _post(self, body: bytes, headers: Mapping[str, str]) -> Answer:
+    async def _post(self, body: bytes, headers: Mapping[str, str]) -> DeliveryResult:
         return await post(self._client, self.url, body, headers, self._timeout_s)
 
 
@@ -52,7 +52,7 @@ class Webhook(Endpoint):
 
     step_size, pause_s = 8, 0
 
-    async def send(self, alerts: Sequence[bytes]) -> list[Answer]:
+    async def send(self, alerts: Sequence[bytes]) -> list[DeliveryResult]:
         return await asyncio.gather(*(self._post(alert, self._headers(alert)) for alert in alerts))
 
     def _headers(self, alert: bytes) -> dict[str, str]:
@@ -68,7 +68,7 @@ class Slack(Endpoint):
 
     step_size, pause_s = 500, 1
 
-    async def send(self, alerts: Sequence[bytes]) -> list[Answer]:
+    async def send(self, alerts: Sequence[bytes]) -> list[DeliveryResult]:
         message = {"text": slack_text.message(alerts), **_PLAIN_TEXT}
         return [await self._post(json.dumps(message).encode(), {})] * len(alerts)
 

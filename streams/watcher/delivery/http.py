@@ -16,7 +16,7 @@ _MOST_REPLY_BYTES = 64 * 1024
 _ABOUT_THE_ALERT = (400, 413, 422)
 
 
-class Answer(NamedTuple):
+class DeliveryResult(NamedTuple):
     verdict: Literal["delivered", "retry", "refused", "gone"]
     why: str
     retry_after_s: float = 0
@@ -27,7 +27,7 @@ def open_client(settings: DeliverySettings) -> httpx.AsyncClient:
         verify=settings.webhook_verify_ssl,
         follow_redirects=False,
         timeout=None,
-        # Each courier bounds its own requests. A shared bound would let a hanging endpoint starve the others.
+        # Each sender bounds its own requests. A shared bound would let a hanging endpoint starve the others.
         limits=httpx.Limits(max_connections=None, max_keepalive_connections=32),
         headers={"User-Agent": "fraudstream", "Content-Type": "application/json"},
         cookies=CookieJar(DefaultCookiePolicy(allowed_domains=[])),
@@ -36,8 +36,8 @@ def open_client(settings: DeliverySettings) -> httpx.AsyncClient:
 
 async def post(
     client: httpx.AsyncClient, url: str, body: bytes, headers: Mapping[str, str], timeout_s: float
-) -> Answer:
-    answer = Answer("retry", f"no answer within {timeout_s:g} s")
+) -> DeliveryResult:
+    answer = DeliveryResult("retry", f"no answer within {timeout_s:g} s")
     answered = False
     try:
         with suppress(TimeoutError):
@@ -49,20 +49,20 @@ async def post(
                 await _read_a_little(response)
     except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:
         if not answered:
-            return Answer("retry", type(error).__name__)
+            return DeliveryResult("retry", type(error).__name__)
     return answer
 
 
-def _meaning(response: httpx.Response) -> Answer:
+def _meaning(response: httpx.Response) -> DeliveryResult:
     status = response.status_code
     why = f"HTTP {status}"
     if response.is_success:
-        return Answer("delivered", why)
+        return DeliveryResult("delivered", why)
     if status == 410:
-        return Answer("gone", why)
+        return DeliveryResult("gone", why)
     if status in _ABOUT_THE_ALERT:
-        return Answer("refused", why)
-    return Answer("retry", why, seconds(response.headers.get("Retry-After")) or 0)
+        return DeliveryResult("refused", why)
+    return DeliveryResult("retry", why, seconds(response.headers.get("Retry-After")) or 0)
 
 
 async def _read_a_little(response: httpx.Response) -> None:

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple, NoReturn
 
 from scoring import Engine
+from scoring.clock import seconds
 from scoring.errors import StoreUnavailable
 from scoring.store.script import Script
-from scoring.store.trails import seconds
 
 _PACKED = struct.Struct(">IQd10s")
 _LEASE_S = 5
 
-# Adding a parcel and remembering its alert are one step, so that a crash can neither lose it nor queue it twice.
+# Queueing an alert and remembering it are one step, so that a crash can neither lose it nor queue it twice.
 _ADD = Script("""
 local queue, known = KEYS[1], KEYS[2]
 if redis.call('EXISTS', known) == 1 then return 'repeat' end
@@ -33,7 +33,7 @@ return 1
 """)
 
 
-class Parcel(NamedTuple):
+class QueuedAlert(NamedTuple):
     """An alert on its way to one endpoint."""
 
     partition: int
@@ -47,7 +47,7 @@ class Parcel(NamedTuple):
 
 
 @dataclass
-class Turn:
+class SendLease:
     rest_s: float = 0
     """How long after this turn no watcher may have the next."""
 
@@ -62,44 +62,44 @@ class Outbox:
         # A worker repeats an alert for as long as it keeps the decision.
         self._remember_s = seconds(max(engine.settings.decision_retention_days, 31))
 
-    async def add(self, parcels: Sequence[Parcel]) -> list[Literal["queued", "repeat", "full"]]:
+    async def add(self, queued_alerts: Sequence[QueuedAlert]) -> list[Literal["queued", "repeat", "full"]]:
         calls = [
-            ([self._queue, self._known(parcel)], [parcel.pack(), parcel.queued_at_s, self._remember_s, self._limit])
-            for parcel in parcels
+            ([self._queue, self._known(queued)], [queued.pack(), queued.queued_at_s, self._remember_s, self._limit])
+            for queued in queued_alerts
         ]
         return [result.decode() for result in await _ADD.run(self._store, calls)]
 
-    async def unknown(self, parcels: Sequence[Parcel]) -> list[Parcel]:
+    async def unknown(self, queued_alerts: Sequence[QueuedAlert]) -> list[QueuedAlert]:
         """Those whose alerts `add` would not take for repeats."""
-        found = await self._store.pipeline([("EXISTS", self._known(parcel)) for parcel in parcels])
-        return [parcel for parcel, is_known in zip(parcels, found, strict=True) if not is_known]
+        found = await self._store.pipeline([("EXISTS", self._known(queued)) for queued in queued_alerts])
+        return [queued for queued, is_known in zip(queued_alerts, found, strict=True) if not is_known]
 
     async def counts(self, now_s: float) -> tuple[int, int]:
-        """How many parcels wait, and how many of them are due."""
+        """How many alerts wait, and how many of them are due."""
         waiting, due = await self._store.pipeline([("ZCARD", self._queue), ("ZCOUNT", self._queue, "-inf", now_s)])
         return waiting, due
 
-    async def due(self, now_s: float, most: int) -> list[Parcel]:
+    async def due(self, now_s: float, most: int) -> list[QueuedAlert]:
         found = await self._store.command("ZRANGEBYSCORE", self._queue, "-inf", now_s, "LIMIT", 0, most)
-        return [Parcel(*_PACKED.unpack(packed)) for packed in found]
+        return [QueuedAlert(*_PACKED.unpack(packed)) for packed in found]
 
-    async def postpone(self, due_at_s: Mapping[Parcel, float]) -> None:
+    async def postpone(self, due_at_s: Mapping[QueuedAlert, float]) -> None:
         await self._store.pipeline([("ZADD", self._queue, "XX", at, each.pack()) for each, at in due_at_s.items()])
 
-    async def remove(self, parcels: Sequence[Parcel]) -> None:
-        await self._store.pipeline([("ZREM", self._queue, parcel.pack()) for parcel in parcels])
+    async def remove(self, queued_alerts: Sequence[QueuedAlert]) -> None:
+        await self._store.pipeline([("ZREM", self._queue, queued.pack()) for queued in queued_alerts])
 
-    async def allow_again(self, parcels: Sequence[Parcel]) -> None:
+    async def allow_again(self, queued_alerts: Sequence[QueuedAlert]) -> None:
         """Forget their alerts, so that a replay is no repeat for this endpoint."""
-        await self._store.pipeline([("DEL", self._known(parcel)) for parcel in parcels])
+        await self._store.pipeline([("DEL", self._known(queued)) for queued in queued_alerts])
 
     @asynccontextmanager
-    async def turn(self) -> AsyncIterator[Turn | None]:
+    async def turn(self) -> AsyncIterator[SendLease | None]:
         """The sole right to send, among all watchers. None while another has it, or the endpoint rests."""
         if not await self._hold(self._holder, _LEASE_S):
             yield None
             return
-        turn, renewing = Turn(), asyncio.create_task(self._renew())
+        turn, renewing = SendLease(), asyncio.create_task(self._renew())
         try:
             yield turn
         finally:
@@ -119,5 +119,5 @@ class Outbox:
         )
         return bool(held)
 
-    def _known(self, parcel: Parcel) -> bytes:
-        return self._prefix + parcel.digest.hex().encode()
+    def _known(self, queued: QueuedAlert) -> bytes:
+        return self._prefix + queued.digest.hex().encode()

@@ -5,9 +5,10 @@ from datetime import UTC, datetime
 
 from schemas.alerts import AttackWave, AttackWaveAlert
 from scoring import Engine
-from scoring.steps.compose import stable_id
+from scoring.entities.scopes import TEST_PREFIX
+from scoring.pipeline.decisions import stable_id
 from streams.watcher.waves.bursts import Burst
-from streams.watcher.waves.sightings import TRAIT_OF, WaveKey
+from streams.watcher.waves.sightings import ENTITY_OF, WaveKey
 
 _MOST_REASONS, _MOST_ACCOUNTS = 5, 100
 # Addresses change hands, so those who used one long before the attack are left out.
@@ -27,8 +28,8 @@ async def describe(engine: Engine, key: WaveKey, burst: Burst, window_s: int) ->
         window_end=_moment(start_s + window_s),
         top_reasons=dict(Counter(code for each in burst.seen for code in each.reasons).most_common(_MOST_REASONS)),
         accounts=list(dict.fromkeys(filter(None, accounts)))[:_MOST_ACCOUNTS],
-        livemode=not key.scope.startswith("test:"),
-        stripe_account=key.scope.removeprefix("test:") or None,
+        livemode=not key.scope.startswith(TEST_PREFIX),
+        stripe_account=key.scope.removeprefix(TEST_PREFIX) or None,
     )
     alert_id = stable_id("attack_wave", key.digest(engine), int(burst.tripped_at_s // window_s))
     return AttackWaveAlert(alert_id=alert_id, timestamp=datetime.now(UTC), data=wave)
@@ -36,10 +37,10 @@ async def describe(engine: Engine, key: WaveKey, burst: Burst, window_s: int) ->
 
 async def _accounts_on(engine: Engine, key: WaveKey, start_s: float) -> list[str | None]:
     """Flagged or not, newest first."""
-    if key.dimension not in TRAIT_OF:
+    if key.dimension not in ENTITY_OF:
         return []
     since = _moment(start_s - _ADDRESS_LOOK_BACK_S) if key.dimension in ("ip", "subnet") else None
-    decisions = await engine.archive.search(TRAIT_OF[key.dimension], key.value, 5 * _MOST_ACCOUNTS, since)
+    decisions = await engine.archive.search(ENTITY_OF[key.dimension], key.value, 5 * _MOST_ACCOUNTS, since)
     scopes = await engine.archive.scopes(decisions)
     return [
         engine.archive.account_of(each) for each, scope in zip(decisions, scopes, strict=True) if scope == key.scope

@@ -15,7 +15,7 @@ from streams.agents.outlet import letter_for
 from streams.kafka.publisher import Outgoing
 from streams.watcher.servers import Servers
 
-TRAIT_OF: dict[WaveDimension, Searchable] = {
+ENTITY_OF: dict[WaveDimension, Searchable] = {
     "ip": "ip_address",
     "subnet": "subnet",
     "device": "device_fingerprint",
@@ -92,8 +92,8 @@ def _keys_of(engine: Engine, decision: Decision) -> dict[WaveDimension, str]:
     keys: dict[WaveDimension, str] = {}
     if decision.review is None:
         if decision.risk_summary.level != "LOW":
-            traits = engine.archive.entities_of(decision)
-            keys = {dimension: traits[trait] for dimension, trait in TRAIT_OF.items() if trait in traits}
+            entities = engine.archive.entities_of(decision)
+            keys = {dimension: entities[entity] for dimension, entity in ENTITY_OF.items() if entity in entities}
         if decision.referral and decision.referral.is_suspicious:
             keys["referrals"] = "all"
     return keys

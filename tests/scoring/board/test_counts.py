@@ -3,7 +3,7 @@ from collections import Counter
 from itertools import islice
 
 from scoring.board.counts import DIMENSIONS, MEMORY_S, Busy
-from streams.simulation import demo_events
+from streams.offline.simulation import demo_events
 from tests.support.events import DAY, HOUR, address, feedback, referred, signup
 
 SHADOW = "rules: {ANY_SIGNUP: {events: [signup], when: 'true', points: 5, mode: shadow}}"

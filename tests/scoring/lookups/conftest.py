@@ -4,8 +4,8 @@ from contextlib import AsyncExitStack
 import pytest
 import redis
 
-from scoring.datasets.catalog import Datasets
-from scoring.datasets.settings import DatasetSettings
+from scoring.lookups.datasets.catalog import Datasets
+from scoring.lookups.datasets.settings import DatasetSettings
 from scoring.lookups.network import open_lookups
 from scoring.lookups.settings import LookupSettings
 from scoring.store.connection import connect

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from scoring.errors import ConfigurationError
-from scoring.lookups.settings import Endpoint, LookupSettings
+from scoring.lookups.settings import HostPort, LookupSettings
 
 
 def test_a_dotenv_file_is_read_and_its_key_is_masked():
@@ -38,5 +38,5 @@ def test_a_bad_value_is_named_and_not_quoted(name, value):
 
 
 def test_servers_are_read_with_or_without_a_port():
-    read = [Endpoint.parse(text, 53) for text in ("10.0.0.2", "10.0.0.2:5353", "::1", "[::1]:5353")]
+    read = [HostPort.parse(text, 53) for text in ("10.0.0.2", "10.0.0.2:5353", "::1", "[::1]:5353")]
     assert read == [("10.0.0.2", 53), ("10.0.0.2", 5353), ("::1", 53), ("::1", 5353)]

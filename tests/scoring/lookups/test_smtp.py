@@ -6,7 +6,7 @@ import trustme
 
 from scoring.lookups.findings import Findings
 from scoring.lookups.resolver import is_public
-from scoring.lookups.smtp_replies import Verdict, verdict
+from scoring.lookups.smtp_replies import MailboxStatus, mailbox_status
 from tests.support.asking import ask, subject
 
 ANA = "ana@shop.com"
@@ -42,24 +42,28 @@ async def test_what_the_server_says_of_the_mailbox(servers, start, kept_s, repli
 @pytest.mark.parametrize(
     ("code", "message", "expected"),
     [
-        (550, "5.1.1 <spam.block@shop.com>: Recipient address rejected: User unknown in relay table", Verdict.MISSING),
-        (550, "No such user here", Verdict.MISSING),
-        (550, "The mailbox you named does not exist", Verdict.MISSING),
-        (556, "5.1.10 Null MX", Verdict.MISSING),
-        (550, "5.2.1 Account disabled", Verdict.FULL_OR_DISABLED),
-        (452, "4.2.2 Full", Verdict.FULL_OR_DISABLED),
-        (450, "4.1.1 User unknown", Verdict.UNKNOWN),
-        (550, "", Verdict.UNKNOWN),
-        (550, "5.4.1 Recipient address rejected", Verdict.UNKNOWN),
-        (550, "5.1.1 Your IP is on a block list", Verdict.UNKNOWN),
-        (550, "Sender address unknown", Verdict.UNKNOWN),
-        (550, "5.1.8 Return address domain not found", Verdict.UNKNOWN),
-        (550, "Relaying denied, unknown user", Verdict.UNKNOWN),
-        (554, "No thanks, 10.5.1.1", Verdict.UNKNOWN),
+        (
+            550,
+            "5.1.1 <spam.block@shop.com>: Recipient address rejected: User unknown in relay table",
+            MailboxStatus.MISSING,
+        ),
+        (550, "No such user here", MailboxStatus.MISSING),
+        (550, "The mailbox you named does not exist", MailboxStatus.MISSING),
+        (556, "5.1.10 Null MX", MailboxStatus.MISSING),
+        (550, "5.2.1 Account disabled", MailboxStatus.FULL_OR_DISABLED),
+        (452, "4.2.2 Full", MailboxStatus.FULL_OR_DISABLED),
+        (450, "4.1.1 User unknown", MailboxStatus.UNKNOWN),
+        (550, "", MailboxStatus.UNKNOWN),
+        (550, "5.4.1 Recipient address rejected", MailboxStatus.UNKNOWN),
+        (550, "5.1.1 Your IP is on a block list", MailboxStatus.UNKNOWN),
+        (550, "Sender address unknown", MailboxStatus.UNKNOWN),
+        (550, "5.1.8 Return address domain not found", MailboxStatus.UNKNOWN),
+        (550, "Relaying denied, unknown user", MailboxStatus.UNKNOWN),
+        (554, "No thanks, 10.5.1.1", MailboxStatus.UNKNOWN),
     ],
 )
 def test_only_a_clear_refusal_means_no_mailbox(code, message, expected):
-    assert verdict(code, message) is expected
+    assert mailbox_status(code, message) is expected
 
 
 @pytest.mark.parametrize(
@@ -148,6 +152,6 @@ def test_which_addresses_are_public():
     assert [ip for ip in public + ipv4 + ipv6 if is_public(ip_address(ip))] == public
 
 
-@pytest.mark.parametrize(("padding", "expected"), [(4000, Verdict.MISSING), (4096, Verdict.UNKNOWN)])
+@pytest.mark.parametrize(("padding", "expected"), [(4000, MailboxStatus.MISSING), (4096, MailboxStatus.UNKNOWN)])
 def test_only_the_start_of_a_long_refusal_is_read(padding, expected):
-    assert verdict(550, "x" * padding + " no such user") is expected
+    assert mailbox_status(550, "x" * padding + " no such user") is expected

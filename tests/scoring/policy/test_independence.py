@@ -8,10 +8,10 @@ import pytest
 
 from schemas import read_event
 from scoring import PolicyInvalid
+from scoring.entities.keys import entity_keys_of_decision
 from scoring.policy.compiled import Policy
 from scoring.policy.conditions import EXTRA_FUNCTIONS
 from scoring.policy.layers import Layer, default_layer
-from scoring.traits import traits_of_decision
 from tests.support.conditions import POLICY, random_condition, random_metadata
 from tests.support.events import order, referred, signup
 from tests.support.scorer import codes
@@ -59,8 +59,8 @@ def strangers(turn, metadata):
 
 def whole_context(raw, decision, velocity):
     """All that a condition may read, with nothing left out and nothing rewritten."""
-    traits, event = traits_of_decision(decision), read_event(raw)
-    derived = {"inbox": traits["email"], "email_domain": traits["email_domain"], "subnet": traits.get("subnet")}
+    entities, event = entity_keys_of_decision(decision), read_event(raw)
+    derived = {"inbox": entities["email"], "email_domain": entities["email_domain"], "subnet": entities.get("subnet")}
     derived |= {"event_type": decision.event_type, "warnings": []}
     variables = {
         "event": event.model_dump() | derived,

@@ -4,10 +4,10 @@ import socket
 import pytest
 from fastapi.routing import iter_route_contexts
 
-from streams.api.app import build_app
 from streams.api.errors import Refusal
 from streams.api.keys import Keys
 from streams.api.settings import ApiSettings
+from streams.server.app import build_app
 from tests.support.api import ADMIN_KEY, API_KEY, KEYS, csrf_token, log_in, own_site, site_on
 from tests.support.events import feedback, signup
 from tests.support.ports import free_port

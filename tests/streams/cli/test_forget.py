@@ -1,6 +1,6 @@
 import redis
 
-from scoring.store.records import KEY_PATTERN, Record
+from scoring.store.records import KEY_PATTERN, DecisionRecord
 from tests.support.events import address, order, signup
 from tests.support.processes import eventually
 
@@ -8,7 +8,7 @@ from tests.support.processes import eventually
 def test_a_forgotten_person_is_not_brought_back_by_a_replay_of_the_topic(deployment):
     def stored_events():
         with redis.Redis.from_url(deployment.env["REDIS_URL"]) as store:
-            return [record for key in store.scan_iter(KEY_PATTERN) if (record := Record.unpack(store.get(key)))]
+            return [record for key in store.scan_iter(KEY_PATTERN) if (record := DecisionRecord.unpack(store.get(key)))]
 
     first = deployment.start("worker", "--offline")
     deployment.send(signup(0), order(0, 99), signup(1))

@@ -8,7 +8,7 @@ import pytest
 import redis
 
 from streams.dashboard.session import COOKIE
-from streams.simulation import demo_events
+from streams.offline.simulation import demo_events
 from tests.support.api import clear_data, csrf_token, log_in, own_site, site_on
 from tests.support.events import address, order, referred, signup
 

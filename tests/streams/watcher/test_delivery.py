@@ -1,4 +1,4 @@
-"""Intake and couriers inside the test, on a real broker and store, with real endpoints."""
+"""AlertIntake and senders inside the test, on a real broker and store, with real endpoints."""
 
 import asyncio
 import base64
@@ -15,12 +15,12 @@ from aiokafka import TopicPartition
 from standardwebhooks import Webhook, WebhookVerificationError
 
 from streams.kafka.admin import open_consumer
-from streams.watcher.delivery.courier import Courier, backoff_s
 from streams.watcher.delivery.endpoints import endpoints
 from streams.watcher.delivery.http import open_client
-from streams.watcher.delivery.intake import Intake
+from streams.watcher.delivery.intake import AlertIntake
+from streams.watcher.delivery.payload_cache import PayloadCache
+from streams.watcher.delivery.sender import WebhookSender, backoff_s
 from streams.watcher.delivery.settings import DeliverySettings
-from streams.watcher.delivery.shelf import Shelf
 from tests.support.ports import free_port
 from tests.support.receiver import Receiver
 
@@ -47,11 +47,11 @@ class Desk:
 
     @asynccontextmanager
     async def watcher(self, **options):
-        settings, shelf = DeliverySettings.load(**options), Shelf(self._servers.kafka)
+        settings, payloads = DeliverySettings.load(**options), PayloadCache(self._servers.kafka)
         async with open_client(settings) as client:
-            couriers = [Courier(self._servers, each, settings, shelf) for each in endpoints(settings, client)]
-            self._intake = Intake(self._servers, couriers, shelf, settings.alert_max_age_s)
-            running = [asyncio.create_task(courier.run()) for courier in couriers]
+            senders = [WebhookSender(self._servers, each, settings, payloads) for each in endpoints(settings, client)]
+            self._intake = AlertIntake(self._servers, senders, payloads, settings.alert_max_age_s)
+            running = [asyncio.create_task(sender.run()) for sender in senders]
             try:
                 yield
             finally:

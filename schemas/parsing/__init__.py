@@ -1,0 +1,1 @@
+"""Readers for the values of events, as people and programs write them."""

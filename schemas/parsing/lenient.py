@@ -1,0 +1,120 @@
+"""A model that reads untidy values, and turns an unreadable optional one into a warning."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, ClassVar
+
+from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic_core import PydanticCustomError
+
+from schemas.parsing.field_names import NearMisses
+from schemas.parsing.readers import Doubtful, Unreadable
+
+_LONGEST_NEAR_MISS = 40
+
+
+@dataclass(frozen=True)
+class ReadBy:
+    """Annotates a field with the function from `readers`, or the nested model, that reads it."""
+
+    reader: "Callable[[Any], Any] | type[LenientModel]"
+
+
+class LenientModel(BaseModel):
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+    _readers: ClassVar[dict[str, Any]]
+    _required: ClassVar[tuple[str, ...]]
+    _near_misses: ClassVar[NearMisses]
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        fields = cls.model_fields.items()
+        cls._readers = {name: m.reader for name, field in fields for m in field.metadata if isinstance(m, ReadBy)}
+        cls._required = tuple(name for name, field in fields if field.is_required())
+        cls._near_misses = NearMisses(cls._readers)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tidy(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        warnings: list[str] = []
+        try:
+            values = cls._read(given, "", warnings)
+        except _Incomplete as error:
+            raise PydanticCustomError(error.code, "{message}", {"message": str(error)}) from None
+        if isinstance(earlier := given.get("warnings"), tuple):  # Never JSON's: only our own readers pass a tuple.
+            warnings[:0] = earlier
+        values["warnings"] = tuple(warnings)
+        return values
+
+    @property
+    def field_values(self) -> dict[str, Any]:
+        """Each field's value by its name, for code that takes the name from a policy. Do not change it."""
+        return self.__dict__
+
+    @classmethod
+    def field_meant_by(cls, key: str) -> str | None:
+        """The field that `key` nearly names, as `userId` does `user_id`. None if it names one, or is near none."""
+        return _field_meant(cls, key) if len(key) <= _LONGEST_NEAR_MISS else None
+
+    @classmethod
+    def _read(cls, given: Mapping[Any, Any], path: str, warnings: list[str]) -> dict[str, Any]:
+        values: dict[str, Any] = {}
+        tried, near_misses = set(), {}
+        for key, value in given.items():
+            if value is None or (isinstance(value, str) and not value.strip()):
+                continue
+            name = key if key in cls._readers else str(key).strip().lower()
+            reader = cls._readers.get(name)
+            if reader is None:
+                if meant := cls.field_meant_by(str(key)):
+                    near_misses[meant] = f"{key!a} is no field, and was left out; did you mean {path}{meant}?"
+                continue
+            if name != key and (name in given or name in tried):  # The exact spelling wins, or else the first.
+                continue
+            tried.add(name)
+            try:
+                values[name] = (
+                    _nested(reader, value, f"{path}{name}.", warnings) if type(reader) is _MODEL else reader(value)
+                )
+            except Doubtful as doubt:
+                values[name] = doubt.value
+                warnings.append(f"{path}{name} {doubt}")
+            except _Incomplete as error:
+                warnings.append(f"{error}, so {path}{name} was left out")
+            except Unreadable as error:
+                if name in cls._required:
+                    raise _Incomplete("invalid_field", f"{path}{name} is {error}") from None
+                warnings.append(f"{path}{name} is {error}, and was left out")
+        for name in cls._required:
+            if name not in values:
+                hint = f" ({near_misses[name]})" if name in near_misses else ""
+                raise _Incomplete("missing_field", f"{path}{name} is required{hint}")
+        if near_misses:
+            warnings += [warning for name, warning in near_misses.items() if name not in tried]
+        return values
+
+
+@lru_cache(maxsize=4096)
+def _field_meant(model: type[LenientModel], key: str) -> str | None:
+    return None if key.strip().lower() in model.model_fields else model._near_misses.field_for(key)
+
+
+_MODEL = type(LenientModel)
+
+
+class _Incomplete(Exception):
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+def _nested(model: type[LenientModel], value: Any, path: str, warnings: list[str]) -> Any:
+    if isinstance(value, model):
+        return value
+    if not isinstance(value, Mapping):
+        raise Unreadable("not an object")
+    return model._read(value, path, warnings) if value else None

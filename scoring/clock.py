@@ -1,0 +1,21 @@
+"""The engine's clock, and conversions between units of time."""
+
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
+
+_EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
+
+Clock = Callable[[], float]
+"""Returns the seconds since 1970."""
+
+
+def now(clock: Clock) -> datetime:
+    return datetime.fromtimestamp(clock(), UTC)
+
+
+def microseconds(moment: datetime) -> int:
+    return (moment - _EPOCH) // _MICROSECOND
+
+
+def seconds(days: float) -> int:
+    return max(1, round(days * 86_400))

@@ -1,0 +1,68 @@
+"""Entity keys: the canonical values by which an event is counted, listed, labelled and found."""
+
+from schemas import Decision, Signup
+from schemas.events import Purchase, ScoredEvent
+from schemas.parsing.address import Address, parse_address
+from scoring.entities.inbox import canonical_inbox
+from scoring.entities.network import line_and_subnet
+from scoring.lookups.datasets.mail_providers import is_provider, registrable_domain
+
+EntityKeys = dict[str, str]
+"""By the entity's name. An entity that the event lacks is absent."""
+
+ENTITY_NAMES = (
+    "user_id",
+    "order_id",
+    "referrer_id",
+    "device_fingerprint",
+    "card_fingerprint",
+    "email",  # The canonical inbox.
+    "email_spelling",  # The address as typed, in lower case.
+    "email_domain",  # Its registrable domain.
+    "private_domain",  # The same, unless it is a mail provider's.
+    "ip_address",  # An IPv4 address or an IPv6 /64, if public.
+    "subnet",
+    "ip_host",  # The hosting company, for a datacenter's address.
+)
+ALIASES = {
+    "ip": "ip_address",
+    "device": "device_fingerprint",
+    "card": "card_fingerprint",
+    "inbox": "email",
+    "domain": "email_domain",
+    "referral.referrer_id": "referrer_id",
+}
+
+
+def entity_keys(event: ScoredEvent, address: Address | None) -> EntityKeys:
+    """Placeholders are still among them. `address` is the event's email address, parsed."""
+    ids = {"user_id": event.user_id, "device_fingerprint": event.device_fingerprint}
+    if isinstance(event, Purchase):
+        ids |= {"order_id": event.order_id, "card_fingerprint": event.card_fingerprint}
+    elif isinstance(event, Signup) and event.referral:
+        ids["referrer_id"] = event.referral.referrer_id
+    return _keys(ids, address, event.ip_address)
+
+
+def entity_keys_of_decision(decision: Decision) -> EntityKeys:
+    """Placeholders are still among them."""
+    ids = {
+        "user_id": decision.user_id,
+        "device_fingerprint": decision.device_fingerprint,
+        "order_id": decision.order_id,
+        "card_fingerprint": decision.payment.card_fingerprint if decision.payment else None,
+        "referrer_id": decision.referral.referrer_id if decision.referral else None,
+    }
+    return _keys(ids, parse_address(decision.email or ""), decision.ip_address)
+
+
+def _keys(ids: dict[str, str | None], address: Address | None, ip: str | None) -> EntityKeys:
+    keys = {name: value for name, value in ids.items() if value}
+    if address:
+        keys["email"], keys["email_spelling"] = canonical_inbox(address), str(address)
+        keys["email_domain"] = registrable_domain(address.domain)
+        if not is_provider(address.domain):
+            keys["private_domain"] = keys["email_domain"]
+    if ip and (network := line_and_subnet(ip)):
+        keys["ip_address"], keys["subnet"] = network
+    return keys

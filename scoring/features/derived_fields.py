@@ -1,0 +1,22 @@
+"""What a condition finds under `event` beside the event's own fields."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from scoring.features.facts import Facts
+
+
+class DerivedField(NamedTuple):
+    read: Callable[[Facts], Any]
+    sample: Any
+    """A value of its type, with which a condition is tried."""
+
+
+DERIVED_FIELDS = {
+    "type": DerivedField(lambda facts: facts.event.event_type, "a"),
+    "event_type": DerivedField(lambda facts: facts.event.event_type, "a"),
+    "inbox": DerivedField(lambda facts: facts.entities.get("email"), "a"),
+    "email_domain": DerivedField(lambda facts: facts.entities.get("email_domain"), "a"),
+    "subnet": DerivedField(lambda facts: facts.entities.get("subnet"), "a"),
+    "account_age_s": DerivedField(lambda facts: facts.state.account_age_s, 1.0),
+}

@@ -1,0 +1,72 @@
+"""All that a rule may know about an event."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from schemas.decisions import Signals, TriRisk
+from schemas.events import Purchase, ScoredEvent
+from schemas.parsing.address import Address
+from schemas.parsing.lenient import LenientModel
+from scoring.entities.keys import EntityKeys
+from scoring.lookups.datasets.catalog import IpOrigin
+from scoring.lookups.findings import Findings
+
+
+@dataclass(slots=True)
+class StoredState:
+    """What the store holds about the event's entities. It is kept with a pending decision, so it names nobody else."""
+
+    velocity: dict[str, int | float | None] = field(default_factory=dict)
+    labelled: list[str] = field(default_factory=list)
+    """The event's entities that have a fraud label."""
+    allow_listed: list[str] = field(default_factory=list)
+    block_listed: list[str] = field(default_factory=list)
+    """The kinds of list entry that the event matches."""
+    account_age_s: float | None = None
+    shared_with_referrer: list[str] = field(default_factory=list)
+    was_referred_before: bool = False
+    numbered_siblings: int = 0
+    """How many recent addresses make a numbered run with this one."""
+    likeness: int = 0
+    """How alike the nearest recent address from the same subnet or device is, in percent."""
+    likeness_link: str | None = None
+    """Which of the two it shares: `subnet` or `device`."""
+
+
+@dataclass(slots=True)
+class Facts:
+    event: ScoredEvent
+    selectors: tuple[str, ...]
+    """The event's own, but a signup whose referrer is a placeholder is no `referral`."""
+    entities: EntityKeys
+    address: Address | None
+    origin: IpOrigin | None
+    disposable_domain: str | None
+    placeholders: EntityKeys
+    """The keys that name nobody, which `entities` therefore lacks."""
+    warnings: tuple[str, ...]
+    """The event's own, and those about values that are not counted."""
+    state: StoredState = field(default_factory=StoredState)
+    findings: Findings = field(default_factory=Findings)
+
+    # These follow from the rest and the policy, and are set before any rule runs.
+    signals: Signals = field(init=False)
+    tri_risk: TriRisk | None = field(init=False)
+    in_high_risk_country: bool = field(init=False)
+
+    @property
+    def billing_country(self) -> str | None:
+        return self.event.billing_country if isinstance(self.event, Purchase) else None
+
+    @property
+    def stated_ip_country(self) -> str | None:
+        """The country of the IP address, where the sender gave it."""
+        return self.event.ip_country if isinstance(self.event, Purchase) else None
+
+    def field_at(self, path: str) -> Any:
+        """The event's value at a dotted path such as `metadata.shop.id`, or None."""
+        value: Any = self.event
+        for step in path.split("."):
+            fields = value.field_values if isinstance(value, LenientModel) else value
+            value = fields.get(step) if isinstance(fields, dict) else None
+        return value

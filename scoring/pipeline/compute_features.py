@@ -1,0 +1,76 @@
+"""Compute a batch's features: record each event in its journals and read them, while the look-ups run."""
+
+import asyncio
+from collections.abc import Sequence
+
+from scoring.clock import Clock, now
+from scoring.lists import Lists
+from scoring.lookups.findings import Lookups
+from scoring.pipeline.context import ScoringContext, subject_of
+from scoring.pipeline.journals import entity_links, referrals, similar_names, tables
+from scoring.policy.compiled import Policy
+from scoring.store.connection import Store
+from scoring.store.entity_index import IndexShapes
+from scoring.store.journal import JournalBatch
+from scoring.store.keys import Hasher
+
+
+class FeatureComputer:
+    def __init__(
+        self,
+        store: Store,
+        hasher: Hasher,
+        shapes: IndexShapes,
+        grace_s: int,
+        lists: Lists,
+        lookups: Lookups | None,
+        clock: Clock,
+    ) -> None:
+        self._store, self._hasher, self._shapes, self._grace_s = store, hasher, shapes, grace_s
+        self._lists, self._lookups, self._clock = lists, lookups, clock
+
+    @property
+    def has_lookups(self) -> bool:
+        return self._lookups is not None
+
+    async def compute(self, policy: Policy, contexts: Sequence[ScoringContext], budget_s: float | None) -> None:
+        """Set each event's `state` and `findings`, and the `earlier_charge` of an intent that follows its charge."""
+        if self._lookups is None:
+            await self._from_store(policy, contexts)
+            return
+        asking = asyncio.ensure_future(self._lookups.gather([subject_of(each.facts) for each in contexts], budget_s))
+        try:
+            await self._from_store(policy, contexts)
+            for context, findings in zip(contexts, await asking, strict=True):
+                context.facts.findings = findings
+        finally:
+            asking.cancel()
+            await asyncio.gather(asking, return_exceptions=True)
+
+    async def _from_store(self, policy: Policy, contexts: Sequence[ScoringContext]) -> None:
+        batch, hasher, moment = JournalBatch(), self._hasher, now(self._clock)
+        now_s = moment.timestamp()
+        table_shapes = {series.identity: series.shape(self._grace_s) for series in policy.series}
+        opened = [
+            (
+                tables.open_tables(batch, hasher, context, policy.plan(context.facts.selectors), table_shapes),
+                entity_links.open_indexes(batch, hasher, self._shapes, context, now_s),
+                similar_names.open_neighbours(batch, hasher, context),
+            )
+            for context in contexts
+        ]
+        referred = [
+            referrals.open_referrals(batch, self._shapes, context, indexes, now_s)
+            for context, (_, indexes, _) in zip(contexts, opened, strict=True)
+            if "referral" in context.facts.selectors
+        ]
+        await batch.run(self._store)
+        await referrals.read_referrals(self._store, policy.placeholders, referred)
+
+        for context, (open_tables, indexes, neighbours) in zip(contexts, opened, strict=True):
+            state = context.facts.state
+            state.velocity = tables.read_tables(open_tables, context.at_us)
+            state.allow_listed = self._lists.matches("allow", context.facts, moment)
+            state.block_listed = self._lists.matches("block", context.facts, moment)
+            entity_links.read_links(hasher, context, indexes)
+            similar_names.read_neighbours(context, neighbours)

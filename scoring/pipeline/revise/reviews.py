@@ -1,0 +1,192 @@
+"""Apply feedback and Stripe's fraud reports: revise the decision, then label or clear the entities that it used."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from schemas import Decision, EventRejected, Feedback, Ignored
+from schemas.decisions import Review
+from schemas.stripe import StripeFraudReport
+from scoring import metrics
+from scoring.clock import Clock, microseconds, now
+from scoring.entities.scopes import Scopes
+from scoring.labels import Labels
+from scoring.outcomes import Outcome, Revision
+from scoring.pipeline.alerts import review_alerts, to_publish
+from scoring.pipeline.context import ScoringContext, charge_digests
+from scoring.pipeline.decisions import next_revision, with_review
+from scoring.pipeline.load_state import waiting_keys
+from scoring.pipeline.persist import DecisionStore, NewRevision
+from scoring.store import entity_labels, journal, operations, waiting
+from scoring.store.connection import Store
+from scoring.store.entity_index import Attempt, IndexShapes, index_key
+from scoring.store.entity_labels import EntityLabel
+from scoring.store.journal import JournalEntry
+from scoring.store.keys import Hasher
+from scoring.store.records import EVENT_TYPES, FORGOTTEN, DecisionRecord, event_ref, record_key
+from scoring.store.waiting import PendingReview, waiting_key
+
+MAX_REVISIONS = 100
+"""Of one event. Reviews that change no label stop at half of it, so that a stuck sender leaves room to correct it."""
+
+_WAITING = Outcome(ignored=Ignored("target_unknown", "its target has no decision yet, so the feedback waits for it"))
+_SUPERSEDED = Outcome(ignored=Ignored("superseded", "a later review of its target stands"))
+_GONE = Outcome(ignored=Ignored("forgotten", "the person behind its target was forgotten"))
+_EXPIRED = Outcome(ignored=Ignored("target_expired", "the charge's decision has expired; only fraud labels changed"))
+_AMBIGUOUS = Outcome(
+    error=EventRejected("ambiguous_target", "events of several types have this id; add target_event_type")
+)
+
+
+@dataclass(frozen=True)
+class ReviewReviser:
+    """A review and its target each store themselves before they look for the other, so one always finds the other."""
+
+    store: Store
+    hasher: Hasher
+    scopes: Scopes
+    shapes: IndexShapes
+    decisions: DecisionStore
+    labels: Labels
+    wait_s: int
+    """How long a review waits for its target."""
+    clock: Clock
+
+    async def apply_feedback(self, feedback: Feedback) -> Outcome:
+        assert feedback.occurred_at
+        review = Review(label=feedback.label, reviewer=feedback.reviewer, note=feedback.note, at=feedback.occurred_at)
+        cause = f"feedback:{feedback.event_id}"
+        pending = PendingReview(cause=cause, review=review, target_type=feedback.target_event_type)
+        types = [feedback.target_event_type] if feedback.target_event_type else EVENT_TYPES
+        refs = [event_ref(self.hasher, event_type, feedback.target_event_id) for event_type in types]
+        key = waiting_key(refs[0][:-1])
+
+        if not (targets := await self._targets(refs, pending)):
+            await waiting.add(self.store, key, pending, self.wait_s)
+            if not (targets := await self._targets(refs, pending)):
+                return _WAITING
+        outcome = await self._apply(targets[0], pending) if len(targets) == 1 else _AMBIGUOUS
+        await waiting.remove(self.store, key, pending)
+        return outcome
+
+    async def apply_report(self, report: StripeFraudReport) -> Outcome:
+        assert report.occurred_at
+        at = min(report.occurred_at, report.first_reported_at or report.occurred_at)
+        review = Review(label=report.label, reviewer="stripe", note=report.note, at=at)
+        pending = PendingReview(cause=f"stripe:{report.report_id}", review=review, is_follow_up=report.is_follow_up)
+        digest = self.hasher.entity("charge", report.target, self.scopes.of(report.stripe_account, report.livemode))
+
+        await waiting.add(self.store, waiting_key(digest), pending, self.wait_s)
+        entries = await journal.read(self.store, index_key(digest), self.shapes.attempt)
+        entries.sort(key=lambda entry: not Attempt.unpack(entry.value).is_charge)
+        if targets := await self._targets([entry.id for entry in entries], pending):
+            outcome = await self._apply(targets[0], pending)
+            await waiting.remove(self.store, waiting_key(digest), pending)
+            return outcome
+        if not entries:
+            return _WAITING
+        if review.label == "legit":
+            await self._clear_labels(entries, review)
+        else:
+            used, label = Attempt.unpack(entries[0].value).label_digests, EntityLabel(microseconds(review.at), 0, True)
+            await self.labels.set(used.values(), entries[0].id, label, replace=not report.is_follow_up)
+        return _EXPIRED
+
+    async def with_feedback_waiting(self, contexts: Sequence[ScoringContext]) -> list[ScoringContext]:
+        """Those of the events that feedback waits for. Call it once their decisions are stored."""
+        keys = [(context, key) for context in contexts for key in waiting_keys(context)]
+        values = await operations.get_all(self.store, [key for _, key in keys])
+        return [context for (context, _), value in zip(keys, values, strict=True) if value]
+
+    async def apply_waiting(self, context: ScoringContext) -> DecisionRecord | None:
+        """Apply the feedback that waited for a stored event. Returns its record."""
+        keys = waiting_keys(context)
+        for key, value in zip(keys, await operations.get_all(self.store, keys), strict=True):
+            for pending in waiting.unpack(value):
+                if pending.target_type in (None, context.facts.event.event_type):
+                    await self._apply(context.ref, pending, is_published_with_event=True)
+                    await waiting.remove(self.store, key, pending)
+        (record,) = await self.decisions.read([context.ref])
+        return record
+
+    async def _targets(self, refs: Sequence[bytes], pending: PendingReview) -> list[bytes]:
+        """The refs that have a record. For a review that was applied before, only the one that it revised then."""
+        values = dict(zip(refs, await operations.get_all(self.store, [record_key(ref) for ref in refs]), strict=True))
+        records = {ref: record for ref, value in values.items() if (record := DecisionRecord.unpack(value))}
+        revised = [ref for ref, record in records.items() if record.caused_by(pending.cause)]
+        forgotten = [ref for ref, value in values.items() if value == FORGOTTEN]
+        return revised[:1] or list(records) or forgotten[:1]
+
+    async def _apply(self, ref: bytes, pending: PendingReview, is_published_with_event: bool = False) -> Outcome:
+        """The Stripe events of one attempt share the latest review of any of them. The target's revision comes last."""
+        others = await self._other_events_of_attempt(ref)
+        other_refs = [entry.id for entry in others]
+        records = dict(zip(other_refs, await self.decisions.read(other_refs), strict=True))
+        reviews = {other: review for other, record in records.items() if record and (review := record.latest().review)}
+        outcome = await self._review_event(ref, pending, list(reviews.values()), is_published_with_event)
+        if not outcome.revisions:
+            return outcome
+        if pending.review.label == "legit":
+            await self._clear_labels(others, pending.review)
+        if is_published_with_event:  # If we crashed, nothing would publish a revision of another event.
+            return outcome
+        revisions: list[Revision] = []
+        for other, review in reviews.items():
+            record = records[other]
+            if review.label != pending.review.label or (record and record.caused_by(pending.cause)):
+                revisions += (await self._review_event(other, pending, [])).revisions
+        return Outcome((*revisions, *outcome.revisions))
+
+    async def _other_events_of_attempt(self, ref: bytes) -> list[JournalEntry]:
+        """Their entries in the charge index. Empty for all but a Stripe payment."""
+        (record,) = await self.decisions.read([ref]) if ref.endswith(b"p") else (None,)
+        if record is None or (payment := record.latest().payment) is None:
+            return []
+        entries = {
+            entry.id: entry
+            for digest in charge_digests(self.hasher, payment, record.scope)
+            for entry in await journal.read(self.store, index_key(digest), self.shapes.attempt)
+        }
+        return [entry for entry in entries.values() if entry.id != ref]
+
+    async def _clear_labels(self, indexed: Sequence[JournalEntry], review: Review) -> None:
+        """Clear the labels that these events of the charge index have set, even if their decisions have expired."""
+        for entry in indexed:
+            for digest in Attempt.unpack(entry.value).label_digests.values():
+                await entity_labels.overrule_labels(self.store, digest, [entry.id], microseconds(review.at))
+
+    async def _review_event(
+        self, ref: bytes, pending: PendingReview, other_reviews: Sequence[Review], is_published_with_event: bool = False
+    ) -> Outcome:
+        revise = partial(self._revise, pending, other_reviews)
+        try:
+            record, is_new = await self.decisions.save_revision(ref, pending.cause, revise, is_published_with_event)
+        except EventRejected as error:
+            return Outcome(error=error)
+        if record is None:
+            return _GONE
+        if (stored := record.caused_by(pending.cause)) is None:
+            return _SUPERSEDED
+        if is_new:
+            metrics.REVIEWS.labels(pending.review.label).inc()
+        await self.labels.follow_review(ref, record)
+        revision = to_publish(stored)
+        await self.decisions.index([(ref, revision.decision)])
+        return Outcome((revision,))
+
+    def _revise(
+        self, pending: PendingReview, other_reviews: Sequence[Review], record: DecisionRecord, latest: Decision
+    ) -> NewRevision | None:
+        review = pending.review
+        for earlier in filter(None, (latest.review, *other_reviews)):
+            if review.at < earlier.at or (pending.is_follow_up and review.label != earlier.label):
+                return None
+        changes_label = latest.review is None or latest.review.label != review.label
+        if latest.revision >= (MAX_REVISIONS if changes_label else MAX_REVISIONS // 2):
+            raise EventRejected(
+                "too_many_revisions",
+                f"the target has {latest.revision} revisions, and takes no more such feedback; "
+                "send each verdict once, with an event_id of its own",
+            )
+        decision = with_review(next_revision(latest, now(self.clock)), review)
+        return NewRevision(decision, review_alerts(latest, decision), record.unfinished)

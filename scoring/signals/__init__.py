@@ -1,1 +1,0 @@
-"""What an email or IP address says by itself. Pure functions."""

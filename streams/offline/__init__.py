@@ -1,0 +1,1 @@
+"""Work on files: reading and writing them, backtests and synthetic history."""

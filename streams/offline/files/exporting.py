@@ -1,0 +1,128 @@
+"""Stored decisions as history: each event as far as its decision recalls it, with its review as the label."""
+
+import csv
+import json
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TextIO
+
+from schemas import Decision
+from schemas.decisions import Payment
+from streams.offline.files.columns import PAST_DECISION
+from streams.offline.files.spreadsheet import guarded
+
+Row = dict[str, Any]
+
+_REVIEW = ("label", "labelled_at", "reviewer", "note")
+COLUMNS = [
+    *("type", "event_id", "occurred_at", *_REVIEW, *PAST_DECISION),
+    *("user_id", "order_id", "email", "ip_address", "device_fingerprint", "user_agent"),
+    *("amount", "currency", "billing_country", "ip_country", "card_fingerprint"),
+    *("referral", "scores", "metadata", "stripe_event"),
+]
+
+
+def history_row(revisions: Sequence[Decision]) -> Row:
+    """`revisions` are one event's, oldest first. The `decision_*` fields are for people: reading leaves them out."""
+    last = revisions[-1]
+    unreviewed = next((decision for decision in reversed(revisions) if decision.review is None), revisions[0])
+    review = last.review.model_dump(mode="json") if last.review else {}
+    row = _event(last) | {
+        "label": review.get("label"),
+        "labelled_at": review.get("at"),
+        "reviewer": review.get("reviewer"),
+        "note": review.get("note"),
+        "decision_score": unreviewed.risk_summary.score,
+        "decision_action": unreviewed.risk_summary.action,
+        "decision_reasons": " ".join(reason.code for reason in unreviewed.reasons),
+        "decision_policy": unreviewed.policy_version,
+    }
+    return {name: row[name] for name in COLUMNS if row.get(name) not in (None, "", {})}
+
+
+def _event(decision: Decision) -> Row:
+    row = decision.model_dump(mode="json", include=set(COLUMNS) - {"referral"}) | {"type": decision.event_type}
+    if decision.referral:
+        row["referral"] = decision.referral.model_dump(include={"referrer_id", "kind", "credit"}, exclude_none=True)
+    if decision.tri_risk:
+        row["scores"] = decision.tri_risk.model_dump(include={"email", "ip", "phone"}, exclude_none=True)
+    if decision.event_type == "order":
+        row["ip_country"] = decision.signals.ip_country_code
+    if payment := decision.payment:
+        row["card_fingerprint"] = payment.card_fingerprint
+        row |= {"stripe_event": _stripe_event(decision, payment)} if payment.stripe_type else {"type": "payment_failed"}
+    return row
+
+
+def _stripe_event(decision: Decision, payment: Payment) -> Row:
+    """The smallest webhook body that reads as the original did."""
+    card = {
+        "fingerprint": payment.card_fingerprint,
+        "country": payment.card_country,
+        "checks": payment.checks and payment.checks.model_dump(),
+    }
+    billing = {"email": decision.email, "address": {"country": decision.billing_country}}
+    charge: Row = {
+        "id": payment.charge_id,
+        "payment_intent": payment.payment_intent,
+        "failure_code": payment.failure_code,
+        "outcome": payment.radar and payment.radar.model_dump(),
+        "payment_method_details": {"card": card},
+        "billing_details": billing,
+    }
+    subject = charge
+    if not (payment.stripe_type or "").startswith("charge."):
+        method = {"card": card, "billing_details": billing}
+        error = {"charge": payment.charge_id, "code": payment.failure_code, "payment_method": method}
+        subject = {
+            "id": payment.payment_intent,
+            "latest_charge": charge if payment.charge_id else None,
+            "last_payment_error": error if payment.failed else None,
+            "payment_method": None if payment.failed or payment.charge_id else method,
+        }
+    metadata = (decision.metadata or {}) | _from_checkout(decision, payment)
+    customer = payment.customer or (None if metadata.get("user_id") else decision.user_id)
+    subject |= {"amount": decision.amount, "currency": decision.currency, "customer": customer}
+    envelope = {
+        "id": decision.event_id,
+        "object": "event",
+        "type": payment.stripe_type,
+        "created": int(decision.occurred_at.timestamp()),
+        "livemode": payment.livemode,
+        "account": payment.account,
+    }
+    body: Row = _without_nulls(envelope | {"data": {"object": subject}})
+    body["data"]["object"]["metadata"] = metadata
+    return body
+
+
+def _from_checkout(decision: Decision, payment: Payment) -> Row:
+    """The session is not exported, so the account and order that it named go into the payment's metadata."""
+    named = {"user_id": decision.user_id, "order_id": decision.order_id} if payment.checkout_session else {}
+    return {name: value for name, value in named.items() if value}
+
+
+def _without_nulls(value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        return value
+    return {name: kept for name, item in value.items() if (kept := _without_nulls(item)) not in (None, {})}
+
+
+def json_lines_writer(out: TextIO) -> Callable[[Row], object]:
+    def write(row: Row) -> None:
+        if "stripe_event" in row:  # In JSON a Stripe event stands as itself.
+            row = row["stripe_event"] | {name: row[name] for name in (*_REVIEW, *PAST_DECISION) if name in row}
+        out.write(json.dumps(row, separators=(",", ":")) + "\n")
+
+    return write
+
+
+def csv_writer(out: TextIO) -> Callable[[Row], object]:
+    """Writes the header at once, after the byte-order mark by which Excel knows UTF-8."""
+    out.write("\ufeff")
+    writer = csv.DictWriter(out, COLUMNS)
+    writer.writeheader()
+    return lambda row: writer.writerow({name: _cell(value) for name, value in row.items()})
+
+
+def _cell(value: Any) -> str:
+    return guarded(json.dumps(value, ensure_ascii=False) if isinstance(value, dict) else str(value))

@@ -1,0 +1,150 @@
+"""The reader that `score`, `send` and `backtest` share: from a file to one entry for each record."""
+
+import gzip
+import hashlib
+import io
+import pickle
+import sys
+import tempfile
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from schemas import Event, EventRejected, Ignored, read_event
+from schemas.events import Label
+from schemas.parsing.readers import Unreadable, read_time
+from streams.offline.files.conventions import Conventions
+from streams.offline.files.drafts import Draft, Notify
+from streams.offline.files.json_drafts import json_drafts
+from streams.offline.files.layout import find_table
+from streams.offline.files.options import FileOptions, FileUnreadable, shown
+from streams.offline.files.table_drafts import table_drafts
+from streams.offline.files.text import Lines
+from streams.offline.files.words import read_label
+
+_NAMES_SOMEONE = {"event_id", "user_id", "email", "ip_address", "device_fingerprint"}
+
+
+@dataclass(frozen=True)
+class Entry:
+    line: int
+    event: Event | Ignored | EventRejected
+    record: dict[str, Any] = field(default_factory=dict)
+    """What a producer would send. It never holds the label of a scored event."""
+    doubts: tuple[str, ...] = ()
+    """Ambiguous values that were left out of a record that was read on its own."""
+    label: Label | None = None
+    labelled_at: datetime | None = None
+    label_problem: str | None = None
+
+
+def read_file(
+    path: Path,
+    options: FileOptions,
+    notify: Notify = lambda note: None,
+    *,
+    as_a_whole: bool = False,
+    arrived_at: datetime | None = None,
+) -> Iterator[Entry]:
+    """Read a file, or standard input if it is named `-`, in bounded memory.
+
+    A bad record is an entry like any other. A table, or with `as_a_whole` any file, is read to its end before the
+    first entry comes, and raises `FileUnreadable` if it is ambiguous. Otherwise each entry comes as its record ends.
+    """
+    try:
+        with _open(path) as stream, closing(Lines(stream, options.encoding)) as lines:
+            header = find_table(lines, Path(path.name.lower().removesuffix(".gz")).suffix, options)
+            notify = cache(notify)  # Once each.
+            drafts = table_drafts(lines, header, options, notify) if header else json_drafts(lines, options, notify)
+            conventions = Conventions(options, is_table=header is not None)
+            seen = _seen_to_the_end if header or as_a_whole else _seen_one_by_one
+            for position, draft in enumerate(seen(drafts, conventions)):
+                yield _entry(draft, position, conventions, options, arrived_at)
+    except (OSError, EOFError, zlib.error, UnicodeError) as error:
+        raise FileUnreadable(f"cannot read {shown(path, 200)}: {getattr(error, 'strerror', None) or error}") from None
+
+
+def _open(path: Path) -> io.BufferedReader:
+    if str(path) == "-":
+        # Not sys.stdin.buffer: Python aborts at exit if a thread is still waiting on that one.
+        return open(sys.stdin.fileno(), "rb", closefd=False)
+    return io.BufferedReader(gzip.open(path)) if path.suffix.lower() == ".gz" else path.open("rb")
+
+
+def _seen_one_by_one(drafts: Iterable[Draft], conventions: Conventions) -> Iterator[Draft]:
+    for draft in drafts:
+        conventions.see(draft)
+        yield draft
+
+
+def _seen_to_the_end(drafts: Iterable[Draft], conventions: Conventions) -> Iterator[Draft]:
+    """The drafts wait in an unnamed file of our own, since a pipe cannot be read twice."""
+    with tempfile.SpooledTemporaryFile(8_000_000) as waiting:
+        count = 0
+        for draft in _seen_one_by_one(drafts, conventions):
+            pickle.dump(draft, waiting)
+            count += 1
+        conventions.settle()
+        waiting.seek(0)
+        for _ in range(count):
+            yield pickle.load(waiting)
+
+
+def _entry(draft: Draft, position: int, conventions: Conventions, options: FileOptions, now: datetime | None) -> Entry:
+    if draft.error:
+        return Entry(draft.line, EventRejected(*draft.error))
+    fields, doubts = conventions.apply(draft)
+    derived_id = _derived_id(position, fields)
+    kind = fields.get("type")
+    if kind == "order" and draft.lacks_order_ids and fields.keys() & _NAMES_SOMEONE:
+        fields["order_id"] = fields.get("event_id") or derived_id
+    label, labelled_at, label_problem = _take_label(fields, options)
+    if kind == "feedback":
+        fields["label"], label = label or draft.fields.get("label"), None
+    record = fields["stripe_event"] if isinstance(fields.get("stripe_event"), dict) else _nested(fields)
+    default_type = "signup" if fields.get("stripe_event") is None else "stripe"
+    try:
+        named = record | {"event_id": derived_id} if _is_blank(record.get("event_id")) else record
+        event = read_event(named, default_type, origin=derived_id, arrived_at=now)
+    except EventRejected as error:
+        return Entry(draft.line, error)
+    if not isinstance(event, Ignored) and (warnings := (*draft.warnings, *doubts)):
+        event = event.model_copy(update={"warnings": (*event.warnings, *warnings)})
+    return Entry(draft.line, event, record, tuple(doubts), label, labelled_at, label_problem)
+
+
+def _is_blank(value: Any) -> bool:
+    return value is None or (isinstance(value, str) and not value.strip())
+
+
+def _derived_id(position: int, fields: dict[str, Any]) -> str:
+    """From the record's place among the records and whom it names, which no way of saving the file changes."""
+    who = [str(fields.get(name) or "").strip().lower().removesuffix(".0") for name in ("email", "user_id", "order_id")]
+    return hashlib.sha256(ascii([position, *who]).encode()).hexdigest()[:32]
+
+
+def _take_label(fields: dict[str, Any], options: FileOptions) -> tuple[Label | None, datetime | None, str | None]:
+    word, moment = fields.pop("label", None), fields.pop("labelled_at", None)
+    try:
+        label = read_label(word, options.labels)
+    except Unreadable as problem:
+        return None, None, str(problem)
+    try:
+        return label, None if label is None or _is_blank(moment) else read_time(moment), None
+    except Unreadable:
+        return label, None, "the label's time is not a time, so the label is never shown to the engine"
+
+
+def _nested(fields: dict[str, Any]) -> dict[str, Any]:
+    record = {name: value for name, value in fields.items() if "." not in name and value is not None}
+    for name, value in fields.items():
+        outer, dot, inner = name.partition(".")
+        if dot and value is not None:
+            held = record.get(outer)
+            record[outer] = (held if isinstance(held, dict) else {}) | {inner: value}
+    return record

@@ -1,0 +1,1 @@
+"""The HTTP process, which serves the API and the dashboard."""
