@@ -4,12 +4,13 @@ from schemas.alerts import Alert, AttackWaveAlert, DailyDigestAlert, DecisionAle
 from schemas.dead_letters import DeadLetter
 from schemas.decisions import Decision
 from schemas.errors import EventRejected, FraudstreamError
-from schemas.events import Feedback, Ignored, Order, PaymentFailed, Signup
+from schemas.events import CustomEvent, Feedback, Ignored, Login, Order, PaymentFailed, Signup
 from schemas.reading import Event, read_event
 
 __all__ = [
     "Alert",
     "AttackWaveAlert",
+    "CustomEvent",
     "DailyDigestAlert",
     "DeadLetter",
     "Decision",
@@ -19,6 +20,7 @@ __all__ = [
     "Feedback",
     "FraudstreamError",
     "Ignored",
+    "Login",
     "Order",
     "PaymentFailed",
     "Signup",

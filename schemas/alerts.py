@@ -6,15 +6,13 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from schemas.decisions import Decision, Output
+from schemas.parsing.readers import TYPE_NAME
 
-DecisionAlertKind = Literal[
-    "high_risk_signup",
-    "high_risk_order",
-    "high_risk_payment",
-    "review_required",
-    "suspicious_referral",
-    "confirmed_fraud",
-    "fraud_cleared",
+HIGH_RISK = "high_risk_"
+"""With an event type after it, the kind of alert that a HIGH decision raises."""
+OTHER_DECISION_KINDS = ("review_required", "suspicious_referral", "confirmed_fraud", "fraud_cleared")
+DecisionAlertKind = Annotated[
+    str, Field(pattern=f"^({HIGH_RISK}{TYPE_NAME.pattern}|{'|'.join(OTHER_DECISION_KINDS)})$")
 ]
 WaveDimension = Literal["ip", "subnet", "device", "email", "referrals"]
 
@@ -74,4 +72,4 @@ class DailyDigestAlert(BaseAlert):
     data: DailyDigest
 
 
-Alert = Annotated[DecisionAlert | AttackWaveAlert | DailyDigestAlert, Field(discriminator="event")]
+Alert = Annotated[DecisionAlert | AttackWaveAlert | DailyDigestAlert, Field(union_mode="left_to_right")]

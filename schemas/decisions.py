@@ -166,8 +166,16 @@ class Decision(Output):
     policy_version: str
     capped: dict[str, int] | None = _only_when_present()
     """Groups whose rules together earned more than their cap, with that cap."""
+    phone: str | None = _only_when_present()
+    normalized_phone: str | None = _only_when_present()
+    """In E.164, such as `+12025550143`. Absent where `phone` cannot be read as a number."""
+    card_fingerprint: str | None = _only_when_present()
+    attributes: dict[str, Any] | None = _only_when_present()
+    """The event's other fields, such as a login's `success` or an order's `card_brand`."""
     amount: int | None = _only_when_present()
     currency: str | None = _only_when_present()
+    amount_usd: float | None = _only_when_present()
+    """In dollars, where the policy reads it or has `usd_rates`."""
     billing_country: str | None = _only_when_present()
     ip_country: str | None = _only_when_present()
     """As the order gave it. `signals.ip_country_code` is the country that counted."""
@@ -176,6 +184,19 @@ class Decision(Output):
     referral: ReferralVerdict | None = _only_when_present()
     tri_risk: TriRisk | None = _only_when_present()
     review: Review | None = _only_when_present()
+
+    @property
+    def is_failed_login(self) -> bool:
+        """Anybody can name any account in a login that fails, so it says nothing of the account's owner."""
+        return self.event_type == "login" and (self.attributes or {}).get("success") is False
+
+    def event_fields(self) -> dict[str, Any]:
+        """The fields of its event by name, as far as the decision echoes them, among other values of its own."""
+        fields = dict(self)
+        if self.payment:
+            fields |= {name: value for name, value in self.payment if value is not None}
+            fields["stripe_account"] = self.payment.account
+        return fields | (self.attributes or {})
 
 
 class EnrichmentJob(Output):

@@ -4,7 +4,7 @@ import codecs
 import hashlib
 import json
 import uuid
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import UTC, datetime, timedelta
 from typing import Any, TypeVar
 
@@ -12,22 +12,16 @@ from pydantic import ValidationError
 from pydantic_core import from_json
 
 from schemas.errors import EventRejected
-from schemas.events import BaseEvent, Feedback, Ignored, Order, PaymentFailed, ScoredEvent, Signup
+from schemas.events import BUILT_IN_MODELS, MODELS, BaseEvent, CustomEvent, Feedback, Ignored, ScoredEvent, model_of
 from schemas.stripe import StripeCheckout, StripeFraudReport, StripePayment, read_stripe, stripe_envelope
 
 MAX_RECORD_BYTES = 1_000_000
 MAX_DEPTH = 32
 MAX_CLOCK_SKEW = timedelta(minutes=5)
 
-SCORED_MODELS = (Signup, Order, PaymentFailed, StripePayment)
+SCORED_MODELS = [model for model in (*MODELS, StripePayment) if issubclass(model, ScoredEvent)]
 Event = ScoredEvent | Feedback | StripeFraudReport | StripeCheckout
 
-_MODELS: dict[str, type[Signup | Order | PaymentFailed | Feedback]] = {
-    "signup": Signup,
-    "order": Order,
-    "payment_failed": PaymentFailed,
-    "feedback": Feedback,
-}
 _E = TypeVar("_E", bound=BaseEvent)
 
 
@@ -37,10 +31,12 @@ def read_event(
     *,
     origin: str | None = None,
     arrived_at: datetime | None = None,
+    custom_types: Collection[str] = (),
 ) -> Event | Ignored:
     """Read one record, or raise `EventRejected`. The event that it returns has an id and a time.
 
-    `default_type` is what a record without a `type` is; with `"stripe"` only Stripe's events are accepted.
+    `default_type` is what a record without a `type` is. With `""` it must have one, and with `"stripe"` only Stripe's
+    events are accepted. `custom_types` are the policy's `event_types`.
     `origin` names the record's place, such as its partition, offset and time. An event without an id gets one
     derived from its origin and content, or a random one if there is no origin.
     """
@@ -50,7 +46,7 @@ def read_event(
     if body is record:
         _check_depth(body)
     try:
-        event = _read(body, default_type)
+        event = _read(body, default_type, custom_types)
     except ValidationError as error:
         first = error.errors(include_input=False)[0]
         raise EventRejected(
@@ -127,14 +123,22 @@ def _too_deep() -> EventRejected:
     return EventRejected("too_deep", f"the record nests deeper than {MAX_DEPTH} levels")
 
 
-def _read(body: Mapping[str, Any], default_type: str) -> Event | Ignored:
+def _read(body: Mapping[str, Any], default_type: str, custom_types: Collection[str]) -> Event | Ignored:
     if (envelope := stripe_envelope(body)) is not None:
         return read_stripe(envelope)
     if default_type == "stripe":
         raise EventRejected("not_a_stripe_event", "the record is not a Stripe event; send the webhook body unchanged")
     if body.get("schema_version") not in (None, "", 1, "1"):
         raise EventRejected("unsupported_version", "this release reads schema_version 1 only")
-    model = _MODELS.get(declared_type(body) or default_type)
+    given = declared_type(body)
+    if not (given or default_type):
+        raise EventRejected("missing_field", "type is required: login, or one of the policy's event_types")
+    model = model_of(given or default_type, custom_types)
     if model is None:
-        raise EventRejected("unknown_type", f"type is not one of: {', '.join(_MODELS)}")
-    return model.model_validate(body)
+        raise unknown_type(custom_types)
+    return model.model_validate(body if given or model is not CustomEvent else {**body, "type": default_type})
+
+
+def unknown_type(custom_types: Collection[str]) -> EventRejected:
+    known = ", ".join((*BUILT_IN_MODELS, *custom_types))
+    return EventRejected("unknown_type", f"type is not one of: {known}; the policy's event_types can add your own")

@@ -12,6 +12,7 @@ from scoring.clock import microseconds
 from scoring.entities.inbox import canonical_inbox, repaired_inbox
 from scoring.entities.keys import EntityKeys, entity_keys_of_decision
 from scoring.entities.network import line_and_subnet
+from scoring.entities.phone import canonical_phone
 from scoring.entities.scopes import Scopes
 from scoring.policy.in_force import PolicyInForce
 from scoring.store import journal, operations
@@ -19,7 +20,6 @@ from scoring.store.connection import Store
 from scoring.store.entity_index import IndexShapes, index_key
 from scoring.store.keys import Hasher
 from scoring.store.records import (
-    EVENT_TYPES,
     FORGOTTEN,
     KEY_PATTERN,
     DecisionRecord,
@@ -31,6 +31,7 @@ from scoring.store.records import (
 
 Searchable = Literal[
     "email",
+    "phone",
     "user_id",
     "order_id",
     "referrer_id",
@@ -40,7 +41,7 @@ Searchable = Literal[
     "subnet",
     "private_domain",
 ]
-_LINKING: tuple[Searchable, ...] = ("device_fingerprint", "email", "card_fingerprint", "ip_address")
+_LINKING: tuple[Searchable, ...] = ("device_fingerprint", "email", "phone", "card_fingerprint", "ip_address")
 
 
 class Linked(NamedTuple):
@@ -67,13 +68,15 @@ class Archive:
         return self._policies.policy.placeholders.entities_of(decision)
 
     def account_of(self, decision: Decision) -> str | None:
-        """The user id, or else the email address. Never a placeholder."""
+        """The user id, or else the email address or phone number. Never a placeholder."""
         entities = self.entities_of(decision)
-        return entities.get("user_id") or (decision.email if "email" in entities else None)
+        return entities.get("user_id") or (decision.email if "email" in entities else entities.get("phone"))
 
     async def revisions(self, event_id: str, event_type: EventType | None = None) -> list[list[Decision]]:
-        """For each event with this id, its revisions, oldest first. Without a type there may be up to three."""
-        refs = [self.ref(each, event_id) for each in EVENT_TYPES if event_type in (None, each)]
+        """For each event with this id, its revisions, oldest first. Without a type, each type may have one."""
+        refs = [
+            self.ref(each, event_id) for each in ([event_type] if event_type else self._policies.policy.event_types)
+        ]
         return [decisions_in(record) for record in await read_records(self._store, refs) if record]
 
     async def latest(self, refs: Sequence[bytes]) -> list[Decision]:
@@ -116,7 +119,7 @@ class Archive:
         return [each for each in found if entity != "email" or entity_keys_of_decision(each).get("email") == counted]
 
     async def linked_accounts(self, decision: Decision, limit: int = 10) -> dict[Searchable, Linked]:
-        """Other accounts that share the decision's device, inbox, card or IP."""
+        """Other accounts that share the decision's device, inbox, phone, card or IP."""
         entities, own_ref = self.entities_of(decision), self.ref(decision.event_type, decision.event_id)
         own = (
             self._hasher.entity("user_id", entities["user_id"])[: journal.TAG_BYTES] if "user_id" in entities else None
@@ -176,6 +179,8 @@ def decisions_in(record: DecisionRecord) -> list[Decision]:
 def _as_counted(entity: Searchable, value: str) -> str | None:
     if entity == "email":
         return canonical_inbox(address) if (address := parse_address(value)) else None
+    if entity == "phone":
+        return canonical_phone(value)
     if entity in ("ip_address", "subnet"):
         try:
             network = line_and_subnet(readers.read_ip(value.partition("/")[0]))

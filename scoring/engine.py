@@ -76,7 +76,7 @@ class Engine:
         remember_s = seconds(settings.forget_retention_days)
         self._eraser = Eraser(store, hasher, shapes, self.archive, self.lists, self.board, remember_s, clock)
 
-        builder = ContextBuilder(hasher, scopes, datasets, policies)
+        builder = ContextBuilder(hasher, scopes, datasets, policies, settings.default_phone_country)
         loader = StateLoader(store, hasher, self._config, label_lifetime_s)
         joiner = PaymentJoiner(store, hasher, shapes, policies, builder, loader)
         features = FeatureComputer(store, hasher, shapes, grace_s, self.lists, lookups, clock)
@@ -146,7 +146,7 @@ class Engine:
     async def score(self, event: Event | Mapping[str, Any] | str | bytes) -> Decision:
         """Decide one event, waiting for its look-ups. Raises `EventRejected` if there is no decision to give."""
         is_raw = isinstance(event, Mapping | str | bytes)
-        read = read_event(cast(Any, event), arrived_at=now(self._clock)) if is_raw else cast(Event, event)
+        read = await self._read(cast(Any, event)) if is_raw else cast(Event, event)
         (outcome,) = [Outcome(ignored=read)] if isinstance(read, Ignored) else await self.process([read], None)
         if outcome.decision:
             return outcome.decision
@@ -154,6 +154,19 @@ class Engine:
             raise EventRejected(outcome.ignored.kind, outcome.ignored.why)
         assert outcome.error
         raise outcome.error
+
+    async def _read(self, record: Mapping[str, Any] | str | bytes) -> Event | Ignored:
+        try:
+            return read_event(record, arrived_at=now(self._clock), custom_types=self.policy.document.event_types)
+        except EventRejected as rejection:
+            if rejection.code != "unknown_type":
+                raise
+        return read_event(record, arrived_at=now(self._clock), custom_types=await self.custom_types())
+
+    async def custom_types(self) -> list[str]:
+        """The `event_types` of the policy that is in force at this moment, for `schemas.read_event`."""
+        await self.refresh()
+        return self.policy.document.event_types
 
     async def process(
         self, events: Sequence[Event], lookup_budget_s: float | EllipsisType | None = ...
@@ -179,7 +192,7 @@ class Engine:
     async def _revise(self, event: Feedback | StripeFraudReport | StripeCheckout) -> Outcome:
         await self.refresh()
         if isinstance(event, Feedback):
-            return await self._reviews.apply_feedback(event)
+            return await self._reviews.apply_feedback(event, self.policy.event_types)
         if isinstance(event, StripeFraudReport):
             return await self._reviews.apply_report(event)
         return await self._checkouts.apply(event)
@@ -192,7 +205,7 @@ class Engine:
     async def forget(self, *, email: str | None = None, user_id: str | None = None, phone: str | None = None) -> Erased:
         """Erase a person from the store, and refuse their old events from now on.
 
-        Decisions hold no phone number, so its cached score goes only if `phone` names it.
+        Raises `EventRejected` if the arguments name nobody, or something that several people share.
         """
         await self.refresh()
         return await self._eraser.forget(self.policy, email, user_id, phone)

@@ -1,4 +1,4 @@
-"""Fraud labels on accounts, inboxes, devices and cards: setting them from a review, and listing and lifting them."""
+"""Fraud labels on accounts, inboxes, phones, devices and cards: setting, listing and lifting them."""
 
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
@@ -20,12 +20,11 @@ from scoring.store.connection import Store
 from scoring.store.entity_index import LABELLED
 from scoring.store.entity_labels import EntityLabel, EntityLabels, labels_key
 from scoring.store.keys import Hasher
-from scoring.store.records import EVENT_TYPES, DecisionRecord, event_ref, read_records
+from scoring.store.records import TYPE_OF_LETTER, DecisionRecord, event_ref, read_records
 
-LabelKind = Literal["user", "email", "device", "card"]
+LabelKind = Literal["user", "email", "phone", "device", "card"]
 
 _ENTITY_OF_KIND = ENTITY_OF_ID_KIND | {"email": "email"}
-_TYPE_OF_LETTER = {event_type[0].encode(): event_type for event_type in EVENT_TYPES}
 _MOVED_KEY = b"fs:{config}labels-moved"
 _PAGE = 200
 
@@ -35,7 +34,8 @@ class FraudLabel(BaseModel):
 
     labelled_at: datetime
     expires_at: datetime
-    event_type: EventType
+    event_type: EventType | None
+    """Null once the decision has expired, but for a signup, an order or a payment."""
     event_id: str | None = None
     reviewer: str | None = None
     note: str | None = None
@@ -106,7 +106,8 @@ class Labels:
     def _labelled_digests(self, decision: Decision, scope: str) -> list[bytes]:
         """Of the entities that a verdict of fraud on this decision labels."""
         keys = self._policies.policy.placeholders.entities_of(decision)
-        entities = {(name, keys[name]) for name in LABELLED if name in keys}
+        names = ("device_fingerprint",) if decision.is_failed_login else LABELLED
+        entities = {(name, keys[name]) for name in names if name in keys}
         if decision.payment and decision.payment.customer:
             entities.add(("user_id", decision.payment.customer))
         return [self._hasher.entity(name, value, scope) for name, value in entities]
@@ -124,7 +125,8 @@ class Labels:
     def _described(self, ref: bytes, held: EntityLabel, record: DecisionRecord | None) -> FraudLabel:
         at = datetime.fromtimestamp(0, UTC) + timedelta(microseconds=held.reviewed_at_us)
         expires_at = at + timedelta(seconds=self._lifetime_s)
-        label = FraudLabel(labelled_at=at, expires_at=expires_at, event_type=_TYPE_OF_LETTER[ref[-1:]])
+        label = FraudLabel(labelled_at=at, expires_at=expires_at, event_type=TYPE_OF_LETTER.get(ref[-1:]))
         if record and (review := (decision := record.latest()).review):
-            label.event_id, label.reviewer, label.note = decision.event_id, review.reviewer, review.note
+            label.event_type, label.event_id = decision.event_type, decision.event_id
+            label.reviewer, label.note = review.reviewer, review.note
         return label

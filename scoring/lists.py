@@ -3,6 +3,7 @@
 import ipaddress
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
+from itertools import chain
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import AwareDatetime, BaseModel, Field
@@ -12,26 +13,29 @@ from schemas.parsing import readers
 from schemas.parsing.address import Address, parse_address
 from scoring.entities.inbox import canonical_inbox
 from scoring.entities.keys import EntityKeys, entity_keys_of_decision
+from scoring.entities.phone import canonical_phone
 from scoring.features.facts import Facts
 from scoring.lookups.datasets.lists import ip_number
 from scoring.store.connection import Store
 from scoring.store.script import Script
 
 ListName = Literal["allow", "block"]
-ListKind = Literal["email", "domain", "ip", "device", "card", "user"]
+ListKind = Literal["email", "domain", "phone", "ip", "device", "card", "user"]
 
 HEAD_KEY = b"fs:{config}lists-changed"
-_ENTRIES_KEY = b"fs:{config}lists"
-ENTITY_OF_ID_KIND = {"device": "device_fingerprint", "card": "card_fingerprint", "user": "user_id"}
+_FIRST_KINDS = ("email", "domain", "ip", "device", "card", "user")
+_ENTRIES_KEYS = (b"fs:{config}lists", b"fs:{config}lists-2")
+"""The entries of the first kinds, and all others. During an upgrade, release 0.1 would fail on a kind that it lacks."""
+ENTITY_OF_ID_KIND = {"device": "device_fingerprint", "card": "card_fingerprint", "user": "user_id", "phone": "phone"}
 _CHANGE = Script("""
 local changed = 0
-for n = 1, #ARGV, 3 do
-  local field, value, expected = ARGV[n], ARGV[n + 1], ARGV[n + 2]
-  if expected == '*' or expected == (redis.call('HGET', KEYS[2], field) or '') then
+for n = 1, #ARGV, 4 do
+  local key, field, value, expected = KEYS[2 + ARGV[n]], ARGV[n + 1], ARGV[n + 2], ARGV[n + 3]
+  if expected == '*' or expected == (redis.call('HGET', key, field) or '') then
     if value == '' then
-      changed = changed + redis.call('HDEL', KEYS[2], field)
+      changed = changed + redis.call('HDEL', key, field)
     else
-      redis.call('HSET', KEYS[2], field, value)
+      redis.call('HSET', key, field, value)
       changed = changed + 1
     end
   end
@@ -41,8 +45,16 @@ return changed
 """)
 
 
+class _Field(NamedTuple):
+    """Where an entry is stored."""
+
+    key: int
+    """A position in `_ENTRIES_KEYS`."""
+    name: str
+
+
 class _Change(NamedTuple):
-    field: str
+    field: _Field
     value: str
     """Empty to remove the entry."""
     expected: str = "*"
@@ -77,13 +89,20 @@ def tidy_value(kind: ListKind, value: str) -> str:
             return str(address)
         if kind == "domain" and (address := parse_address(f"a@{value.removeprefix('*.').lstrip('@.')}")):
             return address.domain
-        if kind in ENTITY_OF_ID_KIND and value:
+        if kind == "phone" and (phone := canonical_phone(value)):
+            return phone
+        if kind in ENTITY_OF_ID_KIND and kind != "phone" and value:
             return readers.read_id(value)
     except readers.Shortened as cut:
         return str(cut.value)
     except ValueError:
         pass
-    expected = {"ip": "an IP address or CIDR block", "email": "an email address", "domain": "a domain"}
+    expected = {
+        "ip": "an IP address or CIDR block",
+        "email": "an email address",
+        "domain": "a domain",
+        "phone": "a phone number with its country code, such as +12025550123",
+    }
     raise ListValueInvalid(f"the value is not {expected.get(kind, 'an id')}")
 
 
@@ -110,7 +129,7 @@ class Lists:
 
     async def entries(self) -> list[ListEntry]:
         """Newest first, with any that have expired but are not yet swept away."""
-        stored = await self._store.command("HVALS", _ENTRIES_KEY)
+        stored = chain.from_iterable(await self._store.pipeline([("HVALS", key) for key in _ENTRIES_KEYS]))
         return sorted(map(ListEntry.model_validate_json, stored), key=lambda entry: entry.added_at, reverse=True)
 
     async def sweep(self, now: datetime) -> None:
@@ -182,9 +201,9 @@ class Lists:
             yield from (("ip", (v, bits, number >> bits)) for v, bits in self._prefixes if v == version)
 
     async def _change(self, changes: Iterable[_Change]) -> int:
-        arguments = [text for change in changes for text in change]
-        return int((await _CHANGE.run(self._store, [([HEAD_KEY, _ENTRIES_KEY], arguments)]))[0]) if arguments else 0
+        arguments = [item for field, value, expected in changes for item in (*field, value, expected)]
+        return int((await _CHANGE.run(self._store, [([HEAD_KEY, *_ENTRIES_KEYS], arguments)]))[0]) if arguments else 0
 
 
-def _field(name: str, kind: str, value: str) -> str:
-    return f"{name}|{kind}|{value}"
+def _field(name: str, kind: str, value: str) -> _Field:
+    return _Field(0 if kind in _FIRST_KINDS else 1, f"{name}|{kind}|{value}")

@@ -19,6 +19,10 @@ def differing_fields(event: ScoredEvent, decision: Decision) -> list[str]:
     }
     if event.ip_address and decision.ip_address is None:  # Its retention may have ended.
         pairs = {name: pair for name, pair in pairs.items() if name not in _REMOVED_IN_TIME}
+    # Release 0.1 echoed none of these.
+    later = {"phone": decision.phone, "card_fingerprint": decision.card_fingerprint, **(decision.attributes or {})}
+    if decision.payment is None:
+        pairs |= {name: (getattr(event, name, None), stored) for name, stored in later.items() if stored is not None}
     referral = getattr(event, "referral", None)
     pairs["referral"] = (referral and referral.referrer_id, decision.referral and decision.referral.referrer_id)
     if payment := decision.payment:

@@ -1,10 +1,11 @@
 """The engine's settings, gathered from its parts."""
 
 import secrets
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
+from schemas.parsing.readers import read_country
 from scoring.environment import EnvSettings
 from scoring.errors import ConfigurationError
 from scoring.lookups.datasets.settings import DatasetSettings
@@ -26,6 +27,8 @@ class GeneralSettings(EnvSettings):
     """How long a batch waits for look-ups."""
     enable_background_enrichment: bool = True
     """Follow up look-ups that miss the budget with a revision. If false, they stay unknown."""
+    default_phone_country: Annotated[str, AfterValidator(read_country)] | None = None
+    """The country of a phone number without a `+`, such as `US`, where the event names none."""
     stripe_client_reference: Literal["auto", "user_id", "order_id"] = "auto"
     """What your Checkout sessions' `client_reference_id` holds. `auto`: a recent order's id, or else an account's."""
 

@@ -18,7 +18,7 @@ import scoring
 import streams
 from scoring.environment import EnvSettings
 from scoring.policy.compiled import Policy
-from scoring.policy.layers import default_layer
+from scoring.policy.defaults import default_layer
 from scoring.policy.settings import Overrides
 from scoring.rules.registry import BUILT_IN
 

@@ -13,7 +13,8 @@ from typer.main import get_command
 import schemas
 import scoring
 from scoring.policy.compiled import Policy
-from scoring.policy.layers import Layer, default_layer
+from scoring.policy.defaults import default_layer
+from scoring.policy.layers import Layer
 from scoring.store.child import tethered
 from scripts.build_reference import pages
 from streams.cli import command_line

@@ -1,20 +1,20 @@
 from typing import Annotated, Literal
 
-from schemas.events.base import Country, Id, OptionalId, Purchase, Scores, Text
+from schemas.events.base import Id, OptionalId, Purchase, Scores
 from schemas.parsing.lenient import ReadBy
 
 
 class Order(Purchase):
     """A purchase, before or beside its payment."""
 
-    event_type = "order"
+    topic_role = "orders"
+    other_type_names = ("purchase", "transaction", "checkout")
+    selected_by = ("order",)
 
     type: Literal["order"] = "order"
     order_id: Id
-    phone: Text = None
-    billing_country: Country = None
-    ip_country: Country = None
-    """Takes precedence over the country that fraudstream finds for `ip_address`."""
+    """Your id of the order."""
     stripe_account: OptionalId = None
     """The Stripe Connect account that takes the payment."""
     scores: Annotated[Scores | None, ReadBy(Scores)] = None
+    """`{email, ip, phone}`: IPQualityScore scores that you already have."""

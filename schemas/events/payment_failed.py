@@ -1,17 +1,20 @@
 from typing import Literal
 
-from schemas.events.base import Id, OptionalId, Purchase
+from schemas.events.base import Purchase, Word
 
 
 class PaymentFailed(Purchase):
     """A decline from a processor other than Stripe."""
 
-    event_type = "payment"
+    topic_role = "orders"
+    other_type_names = ("failed_payment",)
+    selected_by = ("payment", "payment_failed")
+    needs_one_of = ("user_id", "email", "phone", "ip_address", "device_fingerprint", "card_fingerprint", "order_id")
 
     type: Literal["payment_failed"] = "payment_failed"
-    user_id: Id
-    card_fingerprint: OptionalId = None
+    decline_code: Word = None
+    """Why the issuer declined, such as `insufficient_funds`."""
 
     @property
-    def selectors(self) -> tuple[str, ...]:
-        return ("payment", "payment_failed")
+    def event_type(self) -> str:
+        return "payment"

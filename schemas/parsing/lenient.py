@@ -21,19 +21,45 @@ class ReadBy:
     reader: "Callable[[Any], Any] | type[LenientModel]"
 
 
-class LenientModel(BaseModel):
-    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+@dataclass(frozen=True)
+class AlsoCalled:
+    """Annotates a field with its usual names in other systems, separated by spaces.
 
-    _readers: ClassVar[dict[str, Any]]
-    _required: ClassVar[tuple[str, ...]]
+    A file's column of such a name feeds the field, and of two columns the name listed first wins. On a topic, a key of
+    such a name gets a warning. Letter case and punctuation do not count.
+    """
+
+    names: str
+
+
+def _with_alternatives(schema: dict[str, Any], model: type["LenientModel"]) -> None:
+    if model.needs_one_of:
+        schema["anyOf"] = [{"required": [n], "properties": {n: {"type": "string"}}} for n in model.needs_one_of]
+
+
+class LenientModel(BaseModel):
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True, json_schema_extra=_with_alternatives)
+
+    needs_one_of: ClassVar[tuple[str, ...]] = ()
+    """Optional fields of which at least one must be given."""
+    other_names: ClassVar[dict[str, list[str]]] = {}
+    """For each field that is read, its usual names in other systems."""
+
+    readers: ClassVar[dict[str, Any]]
+    """For each field that is read, the function or model that reads it."""
+    _required: ClassVar[list[tuple[str, ...]]]
+    """Groups of fields. At least one of each must be given."""
     _near_misses: ClassVar[NearMisses]
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
         fields = cls.model_fields.items()
-        cls._readers = {name: m.reader for name, field in fields for m in field.metadata if isinstance(m, ReadBy)}
-        cls._required = tuple(name for name, field in fields if field.is_required())
-        cls._near_misses = NearMisses(cls._readers)
+        cls.readers = {name: m.reader for name, field in fields for m in field.metadata if isinstance(m, ReadBy)}
+        cls._required = [(name,) for name, field in fields if field.is_required()]
+        cls._required += [cls.needs_one_of] if cls.needs_one_of else []
+        own = {name: m.names.split() for name, field in fields for m in field.metadata if isinstance(m, AlsoCalled)}
+        cls.other_names = {name: own.get(name) or cls.other_names.get(name, []) for name in cls.readers}
+        cls._near_misses = NearMisses(cls.other_names)
 
     @model_validator(mode="before")
     @classmethod
@@ -63,12 +89,12 @@ class LenientModel(BaseModel):
     @classmethod
     def _read(cls, given: Mapping[Any, Any], path: str, warnings: list[str]) -> dict[str, Any]:
         values: dict[str, Any] = {}
-        tried, near_misses = set(), {}
+        tried, near_misses, unreadable = set(), {}, {}
         for key, value in given.items():
             if value is None or (isinstance(value, str) and not value.strip()):
                 continue
-            name = key if key in cls._readers else str(key).strip().lower()
-            reader = cls._readers.get(name)
+            name = key if key in cls.readers else str(key).strip().lower()
+            reader = cls.readers.get(name)
             if reader is None:
                 if meant := cls.field_meant_by(str(key)):
                     near_misses[meant] = f"{key!a} is no field, and was left out; did you mean {path}{meant}?"
@@ -86,13 +112,11 @@ class LenientModel(BaseModel):
             except _Incomplete as error:
                 warnings.append(f"{error}, so {path}{name} was left out")
             except Unreadable as error:
-                if name in cls._required:
-                    raise _Incomplete("invalid_field", f"{path}{name} is {error}") from None
+                unreadable[name] = f"{path}{name} is {error}"
                 warnings.append(f"{path}{name} is {error}, and was left out")
-        for name in cls._required:
-            if name not in values:
-                hint = f" ({near_misses[name]})" if name in near_misses else ""
-                raise _Incomplete("missing_field", f"{path}{name} is required{hint}")
+        for names in cls._required:
+            if values.keys().isdisjoint(names):
+                raise _lacking(names, path, unreadable, near_misses)
         if near_misses:
             warnings += [warning for name, warning in near_misses.items() if name not in tried]
         return values
@@ -110,6 +134,15 @@ class _Incomplete(Exception):
     def __init__(self, code: str, message: str) -> None:
         super().__init__(message)
         self.code = code
+
+
+def _lacking(names: tuple[str, ...], path: str, unreadable: dict[str, str], near_misses: dict[str, str]) -> _Incomplete:
+    if why := next(filter(None, map(unreadable.get, names)), None):
+        return _Incomplete("invalid_field", why)
+    first, *others = names
+    instead = f", or else {' or '.join(others)}" if others else ""
+    hint = next((f" ({near_misses[name]})" for name in names if name in near_misses), "")
+    return _Incomplete("missing_field", f"{path}{first} is required{instead}{hint}")
 
 
 def _nested(model: type[LenientModel], value: Any, path: str, warnings: list[str]) -> Any:

@@ -16,6 +16,7 @@ from typing import Any
 from pydantic_core import to_json
 
 from schemas.parsing.address import parse_address
+from schemas.parsing.field_names import squeezed
 from schemas.parsing.ip_ranges import is_public
 
 MAX_ID_LENGTH = 256
@@ -25,6 +26,19 @@ MAX_AMOUNT = 2**53
 MAX_SCALAR_LENGTH = 100
 """Of a time, a number or an IP address. Longer text is refused before any pattern or parser sees it."""
 
+TYPE_NAME = re.compile(r"[a-z][a-z0-9_]{0,39}")
+
+_FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "success", "succeeded", "passed"), True)
+_FLAGS |= dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "failure", "failed", "fail"), False)
+_CARD_BRANDS = {
+    "americanexpress": "amex",
+    "mastercard": "mastercard",
+    "master": "mastercard",
+    "mc": "mastercard",
+    "dinersclub": "diners",
+    "unionpay": "unionpay",
+    "chinaunionpay": "unionpay",
+}
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NUMBER = re.compile(r"\d{1,20}(\.\d+)?", re.ASCII)
 _LEAP_SECOND = re.compile(r"(?<=\d\d:59):60")
@@ -79,6 +93,42 @@ def read_id(value: Any) -> str:
     if len(text) > MAX_ID_LENGTH:
         raise Shortened(f"{text[: MAX_ID_LENGTH - 33]}~{hashlib.sha256(text.encode()).hexdigest()[:32]}")
     return text
+
+
+def read_digits(value: Any) -> str:
+    """Text that a spreadsheet may have taken for a number, such as a phone number or a postal code."""
+    return read_text(value)
+
+
+def read_word(value: Any) -> str:
+    return read_id(value).lower()
+
+
+def read_type_name(value: Any) -> str:
+    if not isinstance(value, str) or not TYPE_NAME.fullmatch(name := value.strip().lower()):
+        raise Unreadable("not the name of an event type")
+    return name
+
+
+def read_flag(value: Any) -> bool:
+    word = str(value).strip().lower() if isinstance(value, str | int | float) else ""
+    if word not in _FLAGS:
+        raise Unreadable("not true or false")
+    return _FLAGS[word]
+
+
+def read_card_bin(value: Any) -> str:
+    """A longer number is refused, and not cut short: it may be the whole card's."""
+    text = _text(value)
+    if not (6 <= len(text) <= 8 and text.isascii() and text.isdigit()):
+        raise Unreadable("not the first 6 to 8 digits of a card number")
+    return text
+
+
+def read_card_brand(value: Any) -> str:
+    """In Stripe's spelling, where it has one: `amex` for `American Express`."""
+    brand = read_word(value)
+    return _CARD_BRANDS.get(squeezed(brand), brand)
 
 
 def read_any_email(value: Any) -> str:

@@ -3,11 +3,11 @@
 from datetime import datetime
 from typing import Annotated, Literal
 
-from schemas.events.base import BaseEvent, Country, Id, Label, OptionalId, Purchase, Score
+from schemas.events.base import BaseEvent, Id, Label, OptionalId, Purchase, Score, Word
 from schemas.parsing import readers
 from schemas.parsing.lenient import LenientModel, ReadBy
 
-Flag = Annotated[bool, ReadBy(bool)]
+Flag = Annotated[bool, ReadBy(readers.read_flag)]
 CHARGE_TYPES = ("charge.succeeded", "charge.failed", "charge.pending")
 
 
@@ -33,29 +33,48 @@ class CardChecks(LenientModel):
 class StripePayment(Purchase):
     """One Stripe event about one attempt to pay, or to save a card."""
 
-    event_type = "payment"
+    topic_role = "stripe"
+    selected_by = ("payment", "payment_failed")
 
     type: Literal["stripe_payment"] = "stripe_payment"
     stripe_type: Id
+    """The webhook's type, such as `charge.failed`."""
     attempt_id: Id
     """The charge's id; the event's own when the attempt failed before there was a charge."""
     charge_id: OptionalId = None
+    """Stripe's id of the charge."""
     payment_intent: OptionalId = None
+    """Stripe's id of the payment intent."""
     customer: OptionalId = None
     """Stripe's id of the buyer. It is the `user_id` too, unless the merchant names an account."""
     checkout_session: OptionalId = None
+    """The Checkout session that named the payment's account or order."""
     failed: Flag = False
+    """Whether the attempt failed."""
     failure_code: OptionalId = None
+    """Stripe's code of the failure, such as `card_declined`."""
+    decline_code: Word = None
+    """Why the issuer declined, such as `insufficient_funds`."""
+    advice_code: Word = None
+    """What the issuer advises: `try_again_later`, `do_not_try_again` or `confirm_card_data`."""
+    payment_method_type: Word = None
+    """Such as `card`, `link` or `sepa_debit`."""
+    wallet: Word = None
+    """Such as `apple_pay` or `google_pay`. Absent for a card that was typed in."""
+    off_session: Flag = False
+    """Whether the buyer was away, as at a renewal."""
     livemode: Flag = True
+    """False in Stripe's test mode."""
     stripe_account: OptionalId = None
-    billing_country: Country = None
-    ip_country: Country = None
-    """From the joined order."""
-    card_fingerprint: OptionalId = None
-    """Of the card, bank account or other method."""
-    card_country: Country = None
+    """The Stripe Connect account that takes the payment."""
     radar: Annotated[Radar | None, ReadBy(Radar)] = None
+    """The charge's `outcome`: `{risk_level, risk_score, type, reason, rule, network_status}`."""
     checks: Annotated[CardChecks | None, ReadBy(CardChecks)] = None
+    """`{cvc_check, address_line1_check, address_postal_code_check}`: `pass`, `fail`, `unavailable` or `unchecked`."""
+
+    @property
+    def event_type(self) -> str:
+        return "payment"
 
     @property
     def selectors(self) -> tuple[str, ...]:
@@ -68,6 +87,8 @@ class StripePayment(Purchase):
 
 class StripeFraudReport(BaseEvent):
     """A verdict on a charge: a dispute, an early fraud warning, a closed review, or the merchant's own report."""
+
+    topic_role = "stripe"
 
     type: Literal["stripe_fraud_report"] = "stripe_fraud_report"
     report_id: Id
@@ -86,6 +107,8 @@ class StripeFraudReport(BaseEvent):
 
 class StripeCheckout(BaseEvent):
     """A Checkout session that names the buyer's account or order. Stripe does not copy that to the payment."""
+
+    topic_role = "stripe"
 
     type: Literal["stripe_checkout"] = "stripe_checkout"
     session_id: Id

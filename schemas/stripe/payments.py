@@ -7,6 +7,7 @@ from schemas.stripe.models import CHARGE_TYPES
 from schemas.stripe.objects import as_object, customer_of, id_of, value_at
 
 _INTENT_TYPES = ("payment_intent.succeeded", "payment_intent.payment_failed")
+_FIRST_INVOICE = "Subscription creation"
 PAYMENT_TYPES = (*CHARGE_TYPES, *_INTENT_TYPES, "setup_intent.succeeded", "setup_intent.setup_failed")
 
 
@@ -39,6 +40,18 @@ def payment_fields(kind: str, subject: Mapping[str, Any], event_id: Any) -> dict
         "billing_country": value_at(billing, "address", "country") or value_at(source, "address_country"),
         "card_fingerprint": value_at(card, "fingerprint"),
         "card_country": value_at(card, "country"),
+        "card_bin": value_at(card, "iin"),
+        "card_brand": value_at(card, "brand"),
+        "card_funding": value_at(card, "funding"),
+        "wallet": value_at(card, "wallet", "type") or value_at(card, "tokenization_method"),
+        "payment_method_type": _method_type(charge.get("payment_method_details"), method, source),
+        "authenticated": _passed_3d_secure(charge, error),
+        "off_session": _is_off_session(subject, metadata),
+        "decline_code": value_at(error, "decline_code") or _issuers_reason(outcome),
+        "advice_code": value_at(error, "advice_code") or outcome.get("advice_code"),
+        "phone": value_at(billing, "phone"),
+        "postal_code": value_at(billing, "address", "postal_code") or value_at(source, "address_zip"),
+        "shipping_country": value_at(subject.get("shipping") or charge.get("shipping"), "address", "country"),
         "radar": outcome and outcome | {"rule": id_of(outcome.get("rule"))},
         "checks": value_at(card, "checks") or _checks_of_source(card),
     }
@@ -48,6 +61,41 @@ def _instrument(method: Any) -> Mapping[str, Any]:
     """The details of a payment method or source, which stand under the name of its type, such as `sepa_debit`."""
     kind = value_at(method, "type")
     return as_object(value_at(method, kind) if isinstance(kind, str) else None) or as_object(value_at(method, "card"))
+
+
+def _method_type(*methods: Any) -> Any:
+    for method in methods:
+        if kind := value_at(method, "type"):
+            return kind
+        if value_at(method, "card") or value_at(method, "object") == "card":
+            return "card"
+    return None
+
+
+def _passed_3d_secure(charge: Mapping[str, Any], error: Any) -> bool | None:
+    """Only a charge tells, so it is unknown for most intents. An attempt that was only acknowledged has not passed."""
+    if str(value_at(error, "code")).endswith("_authentication_failure"):
+        return False
+    details = charge.get("payment_method_details")
+    if not isinstance(details, Mapping):
+        return None
+    check = value_at(_instrument(details), "three_d_secure")
+    return value_at(check, "result") == "authenticated" or value_at(check, "authenticated") is True
+
+
+def _is_off_session(subject: Mapping[str, Any], metadata: Mapping[str, Any]) -> Any:
+    """Stripe takes `off_session` in a request, but leaves it out of webhooks. Billing's renewals show in other ways."""
+    for stated in (metadata.get("off_session"), subject.get("off_session")):
+        if stated not in (None, ""):
+            return stated
+    description = subject.get("description")
+    return description == "Subscription update" or bool(subject.get("invoice") and description != _FIRST_INVOICE)
+
+
+def _issuers_reason(outcome: Mapping[str, Any]) -> Any:
+    """For any other outcome, `reason` is Radar's and no decline code."""
+    is_declined = outcome.get("type") == "issuer_declined" or outcome.get("network_status") == "declined_by_network"
+    return outcome.get("reason") if is_declined else None
 
 
 def _charge_of_intent(intent: Mapping[str, Any], error: Any, failed: bool) -> Mapping[str, Any]:

@@ -36,9 +36,9 @@ class Board:
     async def note_wave(self, alert: AttackWaveAlert) -> None:
         await self.waves.note(alert)
 
-    async def digest(self, limit: int = 10) -> DailyDigest:
+    async def digest(self, limit: int = 10, event_types: Sequence[str] = ()) -> DailyDigest:
         """How many reviews are open, and the `limit` oldest."""
-        sizes = (await self.queue.sizes())["open"]
+        sizes = (await self.queue.sizes(event_types))["open"]
         page = await self.queue.page("open", limit=max(1, limit), newest=False)
         oldest = [
             OpenReview(

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Literal, NamedTuple, get_args
 
 from schemas import Decision
+from schemas.events import EventType
 from scoring.board.reading import read_decisions
 from scoring.board.script import board_key, call
 from scoring.board.tally import History, is_flagged
@@ -12,10 +13,11 @@ from scoring.store.connection import Command, Store
 from scoring.store.keys import Hasher
 from scoring.store.script import Call
 
-Kind = Literal["signup", "order", "payment", "customer_referral", "business_referral"]
+Kind = EventType
+"""An event type, or for a referred signup `customer_referral` or `business_referral`."""
 State = Literal["open", "legit", "fraud"]
 
-KINDS: tuple[Kind, ...] = get_args(Kind)
+KINDS: tuple[Kind, ...] = ("signup", "order", "payment", "customer_referral", "business_referral")
 STATES: tuple[State, ...] = get_args(State)
 
 
@@ -71,13 +73,16 @@ class ReviewQueue:
         refs = await self._store.command("ZREVRANGE" if newest else "ZRANGE", key, first, last)
         return Page(total, await read_decisions(self._store, [(ref, None) for ref in refs]))
 
-    async def sizes(self) -> dict[State, dict[Kind, int]]:
-        sizes = iter(await self._store.pipeline([self._live(_key(state, kind)) for state in STATES for kind in KINDS]))
-        return {state: {kind: next(sizes) for kind in KINDS} for state in STATES}
+    async def sizes(self, event_types: Iterable[str] = ()) -> dict[State, dict[Kind, int]]:
+        """Of each of `KINDS`, and of those other `event_types` that have any item."""
+        kinds = dict.fromkeys((*KINDS, *event_types))
+        sizes = iter(await self._store.pipeline([self._live(_key(state, kind)) for state in STATES for kind in kinds]))
+        return {state: {kind: n for kind in kinds if (n := next(sizes)) or kind in KINDS} for state in STATES}
 
     async def forget(self, decisions: Mapping[bytes, Decision]) -> None:
+        kinds = {*map(kind_of, decisions.values()), None}
         commands: list[Command] = [("HDEL", self._item_key(ref, each), ref) for ref, each in decisions.items()]
-        commands += [("ZREM", _key(state, kind), *decisions) for state in STATES for kind in (*KINDS, None)]
+        commands += [("ZREM", _key(state, kind), *decisions) for state in STATES for kind in kinds]
         await self._store.pipeline(commands)
 
     def _item_key(self, ref: bytes, decision: Decision) -> str:

@@ -76,7 +76,8 @@ class Figures:
             sums.update(each)
         self._sums = sums
         self.by_action = {action: self._count(f"action:{action}") for action in ("ALLOW", "CHALLENGE", "BLOCK")}
-        self.by_type = {kind: self._count(f"type:{kind}") for kind in ("signup", "order", "payment")}
+        seen = sorted(field.removeprefix("type:") for field in sums if field.startswith("type:"))
+        self.by_type = {kind: self._count(f"type:{kind}") for kind in ("signup", "order", "payment", *seen)}
         self.decisions = sum(self.by_action.values())
         self.flagged = self._count("flagged")
         self.flagged_share = _share(self.flagged, self.decisions)

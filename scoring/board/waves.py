@@ -10,7 +10,7 @@ from scoring.store import operations
 from scoring.store.connection import Store
 
 _INDEX = board_key("waves")
-_NAMING = ("user_id", "email", "email_spelling", "ip_address", "device_fingerprint")
+_NAMING = ("user_id", "email", "email_spelling", "phone", "ip_address", "device_fingerprint")
 
 
 class Waves:

@@ -1,7 +1,7 @@
 """Entity keys: the canonical values by which an event is counted, listed, labelled and found."""
 
 from schemas import Decision, Signup
-from schemas.events import Purchase, ScoredEvent
+from schemas.events import ScoredEvent, Transaction
 from schemas.parsing.address import Address, parse_address
 from scoring.entities.inbox import canonical_inbox
 from scoring.entities.network import line_and_subnet
@@ -16,6 +16,7 @@ ENTITY_NAMES = (
     "referrer_id",
     "device_fingerprint",
     "card_fingerprint",
+    "phone",  # In E.164.
     "email",  # The canonical inbox.
     "email_spelling",  # The address as typed, in lower case.
     "email_domain",  # Its registrable domain.
@@ -34,10 +35,10 @@ ALIASES = {
 }
 
 
-def entity_keys(event: ScoredEvent, address: Address | None) -> EntityKeys:
-    """Placeholders are still among them. `address` is the event's email address, parsed."""
-    ids = {"user_id": event.user_id, "device_fingerprint": event.device_fingerprint}
-    if isinstance(event, Purchase):
+def entity_keys(event: ScoredEvent, address: Address | None, phone: str | None) -> EntityKeys:
+    """Placeholders are still among them. `address` and `phone` are the event's own, parsed."""
+    ids = {"user_id": event.user_id, "device_fingerprint": event.device_fingerprint, "phone": phone}
+    if isinstance(event, Transaction):
         ids |= {"order_id": event.order_id, "card_fingerprint": event.card_fingerprint}
     elif isinstance(event, Signup) and event.referral:
         ids["referrer_id"] = event.referral.referrer_id
@@ -50,7 +51,8 @@ def entity_keys_of_decision(decision: Decision) -> EntityKeys:
         "user_id": decision.user_id,
         "device_fingerprint": decision.device_fingerprint,
         "order_id": decision.order_id,
-        "card_fingerprint": decision.payment.card_fingerprint if decision.payment else None,
+        "card_fingerprint": decision.payment.card_fingerprint if decision.payment else decision.card_fingerprint,
+        "phone": decision.normalized_phone,
         "referrer_id": decision.referral.referrer_id if decision.referral else None,
     }
     return _keys(ids, parse_address(decision.email or ""), decision.ip_address)

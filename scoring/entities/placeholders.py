@@ -2,16 +2,20 @@
 
 import hashlib
 import ipaddress
+import re
 from collections.abc import Collection, Mapping
 from typing import Literal
 
 from schemas import Decision
 from schemas.parsing.address import parse_address
 from scoring.entities.keys import EntityKeys, entity_keys_of_decision
+from scoring.entities.phone import canonical_phone
 from scoring.lookups.datasets.cdn import cdn_of, is_cdn_edge
 from scoring.lookups.datasets.lists import Networks, ip_number
 
-PlaceholderField = Literal["user_id", "order_id", "device_fingerprint", "card_fingerprint", "email", "ip_address"]
+PlaceholderField = Literal[
+    "user_id", "order_id", "device_fingerprint", "card_fingerprint", "email", "phone", "ip_address"
+]
 ValuesByField = Mapping[PlaceholderField, Collection[str]]
 
 _WORDS = {
@@ -33,6 +37,7 @@ _HASHES = {
 }
 _BUILT_IN_IDS = frozenset(_WORDS | _HASHES)
 _FILLERS = "0-_.:?*/ '\"{}[]()"
+_FILLER_PHONE = re.compile(r"\+\d{1,3}(?:(\d)\1{6,}|0?1234567890?)")
 _UNRENDERED_TEMPLATES = ("{{", "${", "<%")
 _BUILT_IN_LOCAL_PARTS = frozenset(
     {"noemail", "no-email", "no_email", "no.email", "nomail", "noreply", "no-reply", "donotreply", "do-not-reply"}
@@ -50,7 +55,7 @@ _DERIVED_ENTITIES = {"email": ("email_spelling", "private_domain"), "ip_address"
 
 
 class Placeholders:
-    """The built-in placeholders, with a policy's changes. Raises `ValueError` for an address that it cannot read."""
+    """The built-in placeholders, with a policy's changes. Raises `ValueError` for a value that it cannot read."""
 
     def __init__(self, added: ValuesByField, removed: ValuesByField) -> None:
         self._added, self._removed = _tidy(added), _tidy(removed)
@@ -66,6 +71,11 @@ class Placeholders:
         """`spelling` is a well-formed address in lower case."""
         is_listed = spelling.rpartition("@")[0] in _BUILT_IN_LOCAL_PARTS or ("email", spelling) in self._added
         return is_listed and ("email", spelling) not in self._removed
+
+    def holds_phone(self, phone: str) -> bool:
+        """`phone` is in E.164. What people type to get past a form is a placeholder: one digit repeated, or 1 to 9."""
+        is_listed = _FILLER_PHONE.fullmatch(phone) is not None or ("phone", phone) in self._added
+        return is_listed and ("phone", phone) not in self._removed
 
     def holds_ip(self, ip: str) -> bool:
         version, number = ip_number(ip)
@@ -84,6 +94,8 @@ class Placeholders:
         ]
         if "email" in entities and self.holds_email(entities["email_spelling"]):
             found.append("email")
+        if "phone" in entities and self.holds_phone(entities["phone"]):
+            found.append("phone")
         if ip and "ip_address" in entities and self.holds_ip(ip):
             found.append("ip_address")
         if not found:
@@ -95,7 +107,9 @@ class Placeholders:
 def warnings_about(placeholders: EntityKeys, ip: str | None) -> list[str]:
     """One for each field among an event's placeholder entities."""
     effect = "so it is not counted, labelled or linked"
-    warnings = [f"{name} is a placeholder, {effect}" for name in (*_FIELD_OF_ID, "email") if name in placeholders]
+    warnings = [
+        f"{name} is a placeholder, {effect}" for name in (*_FIELD_OF_ID, "email", "phone") if name in placeholders
+    ]
     if ip and "ip_address" in placeholders:
         owner = cdn_of(ip) or "a proxy"
         warnings.append(f"ip_address is a placeholder, {effect}: it belongs to {owner}; send the customer's own")
@@ -106,11 +120,22 @@ def _tidy(values: ValuesByField) -> set[tuple[PlaceholderField, str]]:
     tidy = set()
     for field, texts in values.items():
         for text in texts:
-            address = parse_address(text) if field == "email" else None
-            if field == "email" and address is None:
-                raise ValueError(f"`{text}` is not an email address")
-            tidy.add((field, str(address or text.strip().lower())))
+            tidy.add((field, _tidy_value(field, text)))
     return tidy
+
+
+def _tidy_value(field: PlaceholderField, text: str) -> str:
+    if field == "email":
+        if (address := parse_address(text)) is None:
+            raise ValueError(f"`{text}` is not an email address")
+        return str(address)
+    if field == "phone":
+        if (phone := canonical_phone(text)) is None:
+            raise ValueError(
+                f'`{text}` is not a phone number with its country code; write it in quotes: "+12025550123"'
+            )
+        return phone
+    return text.strip().lower()
 
 
 def _networks(values: ValuesByField) -> Networks:

@@ -18,5 +18,7 @@ DERIVED_FIELDS = {
     "inbox": DerivedField(lambda facts: facts.entities.get("email"), "a"),
     "email_domain": DerivedField(lambda facts: facts.entities.get("email_domain"), "a"),
     "subnet": DerivedField(lambda facts: facts.entities.get("subnet"), "a"),
+    "normalized_phone": DerivedField(lambda facts: facts.normalized_phone, "a"),
+    "amount_usd": DerivedField(lambda facts: facts.amount_usd, 1.0),
     "account_age_s": DerivedField(lambda facts: facts.state.account_age_s, 1.0),
 }

@@ -1,12 +1,10 @@
 """All that a rule may know about an event."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 from schemas.decisions import Signals, TriRisk
 from schemas.events import Purchase, ScoredEvent
 from schemas.parsing.address import Address
-from schemas.parsing.lenient import LenientModel
 from scoring.entities.keys import EntityKeys
 from scoring.lookups.datasets.catalog import IpOrigin
 from scoring.lookups.findings import Findings
@@ -46,6 +44,9 @@ class Facts:
     """The keys that name nobody, which `entities` therefore lacks."""
     warnings: tuple[str, ...]
     """The event's own, and those about values that are not counted."""
+    normalized_phone: str | None = None
+    """In E.164, even if it is a placeholder."""
+    amount_usd: float | None = None
     state: StoredState = field(default_factory=StoredState)
     findings: Findings = field(default_factory=Findings)
 
@@ -62,11 +63,3 @@ class Facts:
     def stated_ip_country(self) -> str | None:
         """The country of the IP address, where the sender gave it."""
         return self.event.ip_country if isinstance(self.event, Purchase) else None
-
-    def field_at(self, path: str) -> Any:
-        """The event's value at a dotted path such as `metadata.shop.id`, or None."""
-        value: Any = self.event
-        for step in path.split("."):
-            fields = value.field_values if isinstance(value, LenientModel) else value
-            value = fields.get(step) if isinstance(fields, dict) else None
-        return value

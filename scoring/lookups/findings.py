@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Protocol
 
+from schemas.events import ScoredEvent
 from schemas.parsing.address import Address
 
 
@@ -16,11 +17,12 @@ class Subject:
     ip: str | None = None
     """Only ever a public address."""
     phone: str | None = None
-    country: str | None = None
-    """Where a phone number without a `+` is from."""
+    """In E.164."""
     user_agent: str | None = None
     scored: frozenset[str] = frozenset()
     """Which of `email`, `ip` and `phone` came with an IPQS score, and so cost no request."""
+    event: ScoredEvent | None = None
+    """For any other field. None when nothing is to be asked."""
 
 
 @dataclass(slots=True)

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 
 from scoring.lookups.cache import cache_key
 from scoring.lookups.findings import Subject
-from scoring.lookups.phone import international_digits
 from scoring.lookups.variants import noted_variants, variants_key
 from scoring.store.connection import Store
 from scoring.store.keys import Hasher
@@ -26,5 +25,5 @@ def _personal(subject: Subject) -> Iterator[tuple[str, str]]:
     if subject.ip:
         yield "ip_intel", subject.ip
         yield "ipqs_ip", subject.ip
-    if subject.phone and (digits := international_digits(subject.phone, subject.country)):
-        yield "ipqs_phone", digits
+    if subject.phone:
+        yield "ipqs_phone", subject.phone.removeprefix("+")

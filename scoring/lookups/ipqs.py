@@ -11,7 +11,6 @@ from scoring.lookups.datasets.catalog import Datasets
 from scoring.lookups.datasets.countries import country_code
 from scoring.lookups.errors import Refused, ServiceFailed, Unanswered
 from scoring.lookups.findings import Findings, Subject
-from scoring.lookups.phone import international_digits
 from scoring.lookups.provider import DAY_S, HOUR_S, MINUTE_S, Answer, add_ip_facts, flag
 from scoring.lookups.service import Service
 from scoring.lookups.settings import LookupSettings
@@ -213,7 +212,7 @@ class PhoneScore(_Score):
     def key(self, subject: Subject) -> str | None:
         if not subject.phone or "phone" in subject.scored:
             return None
-        return international_digits(subject.phone, subject.country)
+        return subject.phone.removeprefix("+")
 
     async def ask(self, key: str, subject: Subject) -> Answer:
         value, _ = await self._check(key)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pydantic_core import to_json
 
 from schemas import Decision
+from schemas.alerts import HIGH_RISK
 from schemas.decisions import EnrichmentJob
 from scoring.outcomes import Revision
 from scoring.pipeline.decisions import stable_id
@@ -21,7 +22,7 @@ def risk_alerts(policy: Policy, decision: Decision, earlier: Sequence[StoredRevi
         return {}
     kinds = []
     if level == "HIGH":
-        kinds.append(f"high_risk_{decision.event_type}")
+        kinds.append(HIGH_RISK + decision.event_type)
     elif level == "MEDIUM" and decision.event_type in policy.document.review_alerts:
         kinds.append("review_required")
     if decision.referral and decision.referral.is_suspicious:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from scoring.clock import Clock, now
 from scoring.lists import Lists
-from scoring.lookups.findings import Lookups
+from scoring.lookups.findings import Lookups, Subject
 from scoring.pipeline.context import ScoringContext, subject_of
 from scoring.pipeline.journals import entity_links, referrals, similar_names, tables
 from scoring.policy.compiled import Policy
@@ -38,7 +38,9 @@ class FeatureComputer:
         if self._lookups is None:
             await self._from_store(policy, contexts)
             return
-        asking = asyncio.ensure_future(self._lookups.gather([subject_of(each.facts) for each in contexts], budget_s))
+        looked_up = policy.document.lookup_events
+        subjects = [subject_of(c.facts) if c.facts.event.event_type in looked_up else Subject() for c in contexts]
+        asking = asyncio.ensure_future(self._lookups.gather(subjects, budget_s))
         try:
             await self._from_store(policy, contexts)
             for context, findings in zip(contexts, await asking, strict=True):

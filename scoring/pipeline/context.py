@@ -3,22 +3,30 @@
 from dataclasses import dataclass, field
 
 from schemas.decisions import Payment
-from schemas.events import Order, ScoredEvent, Signup
+from schemas.events import Order, ScoredEvent, Signup, Transaction
 from schemas.parsing.address import parse_address
 from schemas.stripe import StripePayment
 from scoring.clock import microseconds
 from scoring.entities.keys import entity_keys
+from scoring.entities.phone import canonical_phone
 from scoring.entities.placeholders import warnings_about
 from scoring.entities.scopes import Scopes
+from scoring.features.currency import in_usd
 from scoring.features.facts import Facts
 from scoring.lookups.datasets.catalog import Datasets
 from scoring.lookups.findings import Subject
 from scoring.policy.in_force import PolicyInForce
 from scoring.store.entity_index import INDEXED, LABELLED
 from scoring.store.keys import Hasher
-from scoring.store.records import event_ref
+from scoring.store.records import event_ref, id_digest
 
 _PRIVATE_IP = "ip_address is private or reserved, so it is not counted; send the customer's address, not a proxy's"
+_UNREADABLE_PHONE = (
+    "phone is not a whole number with a known country, so it is not labelled, listed or linked; "
+    "send it as +12025550123, or set DEFAULT_PHONE_COUNTRY"
+)
+_NO_RATE = "currency has no rate in the policy's usd_rates, so amount_usd is unknown"
+_NO_CURRENCY = "currency is missing, so amount_usd is unknown"
 
 
 @dataclass(slots=True, eq=False)
@@ -28,6 +36,7 @@ class ScoringContext:
     facts: Facts
     at_us: int
     ref: bytes
+    id_digest: bytes
     scope: str
     digests: dict[str, bytes]
     """Of the indexed entities, outside any scope, since search and erasure must find everything."""
@@ -46,8 +55,11 @@ class ScoringContext:
 class ContextBuilder:
     """Works out what an event says by itself, with the local data sets. It does no I/O."""
 
-    def __init__(self, hasher: Hasher, scopes: Scopes, datasets: Datasets, policies: PolicyInForce) -> None:
+    def __init__(
+        self, hasher: Hasher, scopes: Scopes, datasets: Datasets, policies: PolicyInForce, phone_country: str | None
+    ) -> None:
         self._hasher, self._scopes, self._datasets, self._policies = hasher, scopes, datasets, policies
+        self._phone_country = phone_country
 
     def build(self, event: ScoredEvent) -> ScoringContext:
         """The event must have an id and a time."""
@@ -61,7 +73,8 @@ class ContextBuilder:
             for name in LABELLED
             if name in digests
         }
-        context = ScoringContext(facts, microseconds(event.occurred_at), ref, scope, digests, label_digests, ref)
+        at_us, of_id = microseconds(event.occurred_at), id_digest(hasher, event.event_id)
+        context = ScoringContext(facts, at_us, ref, of_id, scope, digests, label_digests, ref)
         if isinstance(event, StripePayment):
             context.customer = event.customer if event.customer != event.user_id else None
             context.entry_id = hasher.entity("attempt", event.attempt_id, scope) + b"a"
@@ -70,7 +83,9 @@ class ContextBuilder:
 
     def facts_of(self, event: ScoredEvent) -> Facts:
         address, ip = parse_address(event.email) if event.email else None, event.ip_address
-        entities, placeholders = self._policies.policy.placeholders.split(entity_keys(event, address), ip)
+        phone = canonical_phone(event.phone, event.home_country or self._phone_country) if event.phone else None
+        policy = self._policies.policy
+        entities, placeholders = policy.placeholders.split(entity_keys(event, address, phone), ip)
         selectors, warnings = event.selectors, event.warnings
         if placeholders:
             warnings += tuple(warnings_about(placeholders, ip))
@@ -78,11 +93,18 @@ class ContextBuilder:
             selectors = ("signup",)
         if ip and "ip_address" not in entities and "ip_address" not in placeholders:
             warnings += (_PRIVATE_IP,)
+        if event.phone and not phone:
+            warnings += (_UNREADABLE_PHONE,)
         origin = self._datasets.ip_origin(ip) if ip and "ip_address" in entities else None
         if origin and origin.is_datacenter and origin.provider:
             entities["ip_host"] = origin.provider
         disposable = self._datasets.disposable_parent(address.domain) if address else None
-        return Facts(event, selectors, entities, address, origin, disposable, placeholders, warnings)
+        facts = Facts(event, selectors, entities, address, origin, disposable, placeholders, warnings, phone)
+        if policy.converts_amounts and isinstance(event, Transaction) and event.amount is not None:
+            facts.amount_usd = in_usd(event.amount, event.currency, policy.document.usd_rates)
+            if facts.amount_usd is None:
+                facts.warnings += (_NO_RATE if event.currency else _NO_CURRENCY,)
+        return facts
 
 
 def charge_digests(hasher: Hasher, payment: StripePayment | Payment, scope: str) -> list[bytes]:
@@ -92,15 +114,14 @@ def charge_digests(hasher: Hasher, payment: StripePayment | Payment, scope: str)
 
 
 def subject_of(facts: Facts) -> Subject:
-    """Payments are not looked up: Radar has judged them, and their order has had its look-ups."""
+    """What the look-ups are told of an event."""
     event = facts.event
-    if not isinstance(event, Signup | Order):
-        return Subject()
+    scores = event.scores if isinstance(event, Signup | Order) else None
     return Subject(
         address=facts.address,
         ip=event.ip_address if facts.origin else None,
-        phone=event.phone,
-        country=event.country if isinstance(event, Signup) else event.billing_country,
+        phone=facts.entities.get("phone"),
         user_agent=event.user_agent,
-        scored=frozenset(name for name, score in event.scores or () if score is not None),
+        scored=frozenset(name for name, score in scores or () if score is not None),
+        event=event,
     )

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from schemas import Decision, Ignored
 from schemas.decisions import Enrichment
 from schemas.events import ScoredEvent
+from schemas.reading import unknown_type
 from scoring import metrics
 from scoring.clock import Clock, now
 from scoring.outcomes import Outcome, Revision
@@ -59,10 +60,13 @@ class Decider:
 
         revisions: dict[bytes, list[Revision]] = {}
         new: dict[bytes, ScoringContext] = {}
+        refused: dict[bytes, Outcome] = {}
         for context, state in zip(contexts, loaded, strict=True):
             if context.ref not in revisions:
                 revisions[context.ref] = _published_with_event(DecisionRecord.unpack(state.record))
-                if not state.record and not state.is_forgotten:
+                if context.facts.event.event_type not in policy.event_types:
+                    refused[context.ref] = Outcome(error=unknown_type(policy.document.event_types))
+                elif not state.record and not state.is_forgotten:
                     new[context.ref] = context
         revisions |= await self._decide_new(list(new.values()), budget_s)
 
@@ -81,7 +85,8 @@ class Decider:
         awaited += [context for context, state in zip(contexts, loaded, strict=True) if state.has_feedback_waiting]
         for context in {each.ref: each for each in awaited if revisions[each.ref]}.values():
             revisions[context.ref] = _published_with_event(await self.reviews.apply_waiting(context))
-        return [Outcome(tuple(revisions[each.ref])) if revisions[each.ref] else _FORGOTTEN for each in contexts]
+        refs = [context.ref for context in contexts]
+        return [Outcome(tuple(revisions[ref])) if revisions[ref] else refused.get(ref, _FORGOTTEN) for ref in refs]
 
     async def _decide_new(self, contexts: list[ScoringContext], budget_s: float | None) -> dict[bytes, list[Revision]]:
         contexts = await self.joiner.join(contexts)

@@ -7,7 +7,7 @@ from typing import Any
 
 from schemas import Decision, PaymentFailed, Signup
 from schemas.decisions import Assessment, Enrichment, Payment, ReferralVerdict, Review, RiskLevel
-from schemas.events import Referral, ScoredEvent
+from schemas.events import Purchase, Referral, ScoredEvent
 from schemas.stripe import StripePayment
 from scoring.features.facts import Facts
 from scoring.pipeline.evaluate import RANKS, Evaluation, evaluate
@@ -15,8 +15,18 @@ from scoring.pipeline.signals import set_signals
 from scoring.policy.compiled import Policy
 
 _RISK_LEVELS: dict[str, RiskLevel] = {"LOW": "normal", "MEDIUM": "elevated", "HIGH": "highest"}
-_ECHOED = ("user_id", "order_id", "email", "ip_address", "device_fingerprint", "user_agent", "metadata")
-_ECHOED_IF_PRESENT = ("amount", "currency", "billing_country", "ip_country")
+_ABOUT_THE_BUYER = (
+    "user_id",
+    "order_id",
+    "email",
+    "phone",
+    "ip_address",
+    "device_fingerprint",
+    "user_agent",
+    "metadata",
+)
+_ECHOED = (*_ABOUT_THE_BUYER, "card_fingerprint", "amount", "currency", "billing_country", "ip_country")
+_NO_ATTRIBUTES = ("type", "event_id", "occurred_at", "referral", "scores")
 _PAYMENT_FIELDS = [name for name in Payment.model_fields if name in StripePayment.model_fields]
 _REPEATED_REFERRAL = "REPEATED_REFERRAL"
 _RADAR_ACTIONS = ("RADAR_BLOCKED", "RADAR_REVIEW")
@@ -40,6 +50,8 @@ def build_decision(policy: Policy, facts: Facts, enrichment: Enrichment, now: da
         "occurred_at": event.occurred_at,
         "decided_at": now,
         "normalized_email": facts.address and f"{facts.address.untagged}@{facts.address.domain}",
+        "normalized_phone": facts.normalized_phone,
+        "amount_usd": facts.amount_usd,
         "risk_summary": evaluation.summary,
         "reasons": evaluation.reasons,
         "signals": facts.signals,
@@ -51,26 +63,33 @@ def build_decision(policy: Policy, facts: Facts, enrichment: Enrichment, now: da
         "capped": evaluation.capped or None,
         "tri_risk": facts.tri_risk,
     }
-    for name in _echoed_fields(type(event)):
-        content[name] = getattr(event, name)
-    if not isinstance(event, Signup):
+    echoed, others = _echoed_and_other_fields(type(event))
+    values = event.field_values
+    content |= {name: values[name] for name in echoed}
+    content["attributes"] = {name: values[name] for name in others if values[name] is not None} or None
+    if isinstance(event, Purchase):
         content["assessment"] = _assessment(policy, facts, evaluation)
         if isinstance(event, PaymentFailed | StripePayment):
             content["payment"] = _payment(event)
-    elif event.referral:
+    elif isinstance(event, Signup) and event.referral:
         content["referral"] = _referral(policy, event.referral, evaluation, enrichment)
     return Decision(**content)
 
 
 @cache
-def _echoed_fields(model: type[ScoredEvent]) -> list[str]:
-    return [name for name in (*_ECHOED, *_ECHOED_IF_PRESENT) if name in model.model_fields]
+def _echoed_and_other_fields(model: type[ScoredEvent]) -> tuple[list[str], list[str]]:
+    """The event's fields that a decision has under their own names, and those that it has under `attributes`."""
+    elsewhere = [*_NO_ATTRIBUTES, *((*_PAYMENT_FIELDS, "stripe_account") if model is StripePayment else ())]
+    echoed = [name for name in _ECHOED if name in model.model_fields]
+    return echoed, [name for name in model.readers if name not in echoed and name not in elsewhere]
 
 
 def with_verdict_of_charge(intent: Decision, charge: Decision) -> Decision:
     """An intent's decision, with the verdict of the charge that came before it."""
     assert intent.payment and charge.payment
-    known = {name: getattr(charge, name) for name in (*_ECHOED, "normalized_email") if getattr(intent, name) is None}
+    shared = (*_ABOUT_THE_BUYER, "normalized_email", "normalized_phone", "card_fingerprint")
+    known = {name: getattr(charge, name) for name in shared if getattr(intent, name) is None}
+    known["attributes"] = (intent.attributes or {}) | (charge.attributes or {}) or None
     own = {name: value for name, value in intent.payment if value is not None}
     payment = charge.payment.model_copy(update=own | {"repeats": charge.event_id})
     return intent.model_copy(update=known | {name: getattr(charge, name) for name in _VERDICT} | {"payment": payment})

@@ -74,7 +74,9 @@ def _holds(rule: Rule, variables: Variables | None, facts: Facts) -> bool:
 
 
 def _action(policy: PolicyDocument, level: Level, event_type: str) -> Action:
-    review, block = ("MEDIUM", "HIGH") if event_type == "signup" else (policy.review_threshold, policy.block_threshold)
+    review, block = "MEDIUM", "HIGH"
+    if event_type in ("order", "payment"):
+        review, block = policy.review_threshold, policy.block_threshold
     if RANKS[level] >= RANKS[block]:
         return "BLOCK" if policy.auto_block else "CHALLENGE"
     return "CHALLENGE" if RANKS[level] >= RANKS[review] else "ALLOW"

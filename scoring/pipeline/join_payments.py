@@ -20,7 +20,7 @@ from scoring.store.records import read_records
 OrderKey = tuple[str, str]
 """An order's id, and its Stripe Connect account or else an empty text."""
 
-_TAKEN_FROM_ORDER = ("ip_address", "device_fingerprint", "user_agent", "user_id", "email")
+_TAKEN_FROM_ORDER = ("ip_address", "device_fingerprint", "user_agent", "user_id", "email", "ip_country")
 _MOST_CANDIDATES = 5
 _NEAR_ITS_SESSION_US = 3600 * 10**6
 
@@ -48,12 +48,13 @@ class PaymentJoiner:
         links = await self.checkout_links(contexts)
         joined = [self._with_checkout(each, links[each.ref]) if each.ref in links else each for each in contexts]
         wanted = {key for context in joined if _is_payment(context) and (key := _order_key(context))}
-        orders: dict[OrderKey, Order | Decision] = dict(await self.stored_orders(wanted))
+        stored = await self.stored_orders(wanted)
+        orders = {key: _offer(decision, decision.normalized_phone) for key, decision in stored.items()}
         for position, context in enumerate(joined):
             key = _order_key(context)
             if key and isinstance(context.facts.event, Order):
-                orders[key] = context.facts.event
-            elif key in orders:
+                orders[key] = _offer(context.facts.event, context.facts.normalized_phone)
+            elif key in orders and _is_payment(context):
                 joined[position] = self._with_order(context, orders[key])
         changed = [context for context, before in zip(joined, contexts, strict=True) if context is not before]
         loaded = await self._loader.load(changed) if changed else []
@@ -98,13 +99,14 @@ class PaymentJoiner:
         gained["checkout_session"] = link.session_id
         return self._builder.build(context.facts.event.model_copy(update=gained))
 
-    def _with_order(self, context: ScoringContext, order: Order | Decision) -> ScoringContext:
-        event, offered = context.facts.event, {name: getattr(order, name) for name in _TAKEN_FROM_ORDER}
-        if order.user_id and self._policies.policy.placeholders.holds_id("user_id", order.user_id):
+    def _with_order(self, context: ScoringContext, order: dict[str, Any]) -> ScoringContext:
+        event, offered = context.facts.event, dict(order)
+        ip_country = offered.pop("ip_country")
+        if order["user_id"] and self._policies.policy.placeholders.holds_id("user_id", order["user_id"]):
             del offered["user_id"]  # Stripe's customer says more than `guest`.
         gained = _gained(context, offered)
-        if order.ip_country and ("ip_address" in gained or event.ip_address == order.ip_address):
-            gained["ip_country"] = order.ip_country
+        if ip_country and ("ip_address" in gained or event.ip_address == order["ip_address"]):
+            gained["ip_country"] = ip_country
         return self._builder.build(event.model_copy(update=gained)) if gained else context
 
 
@@ -114,6 +116,10 @@ def is_payment_of(link: CheckoutLink, at_us: int) -> bool:
     A link that is found by its customer fits only the payments near the session in time.
     """
     return link.payment_intent is not None or abs(at_us - link.at_us) <= _NEAR_ITS_SESSION_US
+
+
+def _offer(order: Order | Decision, normalized_phone: str | None) -> dict[str, Any]:
+    return {name: getattr(order, name) for name in _TAKEN_FROM_ORDER} | {"phone": normalized_phone}
 
 
 def _is_payment(context: ScoringContext) -> bool:

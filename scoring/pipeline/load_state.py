@@ -22,7 +22,7 @@ class LoadedState(NamedTuple):
 
 def waiting_keys(context: ScoringContext) -> list[bytes]:
     """The keys at which feedback on this event, or a dispute of its charge, may be waiting."""
-    return [waiting_key(digest) for digest in (context.ref[:-1], *context.charge_digests)]
+    return [waiting_key(digest) for digest in (context.id_digest, *context.charge_digests)]
 
 
 class StateLoader:

@@ -7,9 +7,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from scoring.entities.keys import ALIASES, ENTITY_NAMES
+from scoring.features import table_inputs
 from scoring.policy.condition_checks import ConditionChecks
 from scoring.policy.document import PolicyDocument, RuleSpec, TableSpec, TriRiskSpec
-from scoring.policy.mistakes import Mistake, shortened, unknown
+from scoring.policy.event_types import type_mistakes
+from scoring.policy.mistakes import Mistake, items_in, keys_in, section_of, shortened, unknown
 from scoring.policy.samples import paths_in, sample_event
 from scoring.policy.value_sets import NamedLists
 
@@ -26,12 +28,12 @@ _KEYS = {
 
 def mistakes_in(merged: dict[str, Any], defaults: Mapping[str, Any], replaced: Collection[str]) -> Iterator[Mistake]:
     """All of them at once: a rule with a wrong key is still checked for wrong names."""
-    rules, tables = _section(merged, "rules"), _section(merged, "velocity")
+    rules, tables = section_of(merged, "rules"), section_of(merged, "velocity")
     built_in = {code: rule for code, rule in defaults["rules"].items() if code not in replaced}
     misnamed = {code for code, rule in rules.items() if code not in built_in and "when" not in rule}
     for code in sorted(misnamed):
         yield Mistake(("rules", code), unknown("rule", code, built_in) + " A rule of your own needs `when`.")
-    lists = NamedLists({name: [] for name in _names(merged.get("lists"))})
+    lists = NamedLists({name: [] for name in keys_in(merged.get("lists"))})
     try:
         document = PolicyDocument.model_validate(merged)
     except ValidationError as error:
@@ -43,18 +45,19 @@ def mistakes_in(merged: dict[str, Any], defaults: Mapping[str, Any], replaced: C
         if document.low_max > document.medium_max:
             yield Mistake(("low_max",), f"low_max ({document.low_max}) is above medium_max ({document.medium_max})")
     for section in ("rules", "velocity", "lists"):
-        for name in _names(merged.get(section)):
+        for name in keys_in(merged.get(section)):
             if not _NAME.fullmatch(name):
                 text = "a name has up to 64 letters, digits and underscores, and starts with a letter"
                 yield Mistake((section, name), f"{text} (found `{shortened(name)}`)")
+    yield from type_mistakes(merged)
     families = {str(rule.get("family", "custom")) for rule in (*rules.values(), *defaults["rules"].values())}
-    for n, family in enumerate(_items(merged.get("disabled_families"))):
+    for n, family in enumerate(items_in(merged.get("disabled_families"))):
         if family not in families:
             yield Mistake(("disabled_families", n), unknown("family", family, families))
-    fields = dict(paths_in(sample_event()))
+    fields = dict(paths_in(sample_event())) | table_inputs.DERIVED_SAMPLES
     for name, table in tables.items():
         yield from (Mistake(("velocity", name, key), text) for key, text in _table_mistakes(table, fields))
-    conditions = ConditionChecks(_names(merged.get("velocity")), _names(merged.get("lists")))
+    conditions = ConditionChecks(keys_in(merged.get("velocity")), keys_in(merged.get("lists")))
     for code, rule in rules.items():
         if code not in misnamed:
             limits = built_in.get(code, {}).keys() - RuleSpec.model_fields.keys()
@@ -119,22 +122,8 @@ def _rule_mistakes(rule: Mapping[str, Any], limits: set[str], merged: Mapping[st
         elif type(rule[key]) not in (int, float) or not 0 <= rule[key] < float("inf"):
             cause = _number_as_text(rule[key]) or f"write a number, 0 or more (found `{shortened(rule[key])}`)"
             yield key, f"{key}: {cause}"
-    if "group" in rule and rule["group"] not in _names(merged.get("caps")):
-        yield "group", unknown("group", rule["group"], _names(merged.get("caps"))) + " Groups are declared in `caps`."
-    for other in _items(rule.get("unless")):
+    if "group" in rule and rule["group"] not in keys_in(merged.get("caps")):
+        yield "group", unknown("group", rule["group"], keys_in(merged.get("caps"))) + " Groups are declared in `caps`."
+    for other in items_in(rule.get("unless")):
         if other not in merged["rules"]:
             yield "unless", unknown("rule", other, merged["rules"])
-
-
-def _section(merged: Mapping[str, Any], name: str) -> dict[str, dict[str, Any]]:
-    return {key: merged[name][key] for key in _names(merged.get(name)) if isinstance(merged[name][key], dict)}
-
-
-def _names(value: Any) -> list[str]:
-    return list(value) if isinstance(value, Mapping) else []
-
-
-def _items(value: Any) -> list[str]:
-    if isinstance(value, list):
-        return [str(item) for item in value]
-    return [value] if isinstance(value, str) else []

@@ -2,25 +2,33 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from copy import copy
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
+from schemas.events import BUILT_IN_TYPES
 from scoring.entities.keys import ALIASES
 from scoring.errors import PolicyInvalid
+from scoring.features.facts import Facts
 from scoring.features.windows import SUMMED, TAGGED, Aggregate, Table
 from scoring.policy.characters import with_cause
 from scoring.policy.checks import mistakes_in
 from scoring.policy.conditions import Condition, Variables
-from scoring.policy.document import PolicyDocument, RuleSpec, TableSpec
-from scoring.policy.layers import Layer, locate, merge, replaced_rules
+from scoring.policy.defaults import with_chosen_defaults
+from scoring.policy.document import ANY, PolicyDocument, RuleSpec, TableSpec
+from scoring.policy.layers import Layer, locate
+from scoring.policy.merging import merge, replaced_rules, replaced_tables
 from scoring.policy.mistakes import MAX_MISTAKES, Mistake
 from scoring.policy.table_caps import comparisons_beyond_caps, limits_beyond_caps
 from scoring.policy.value_sets import NamedLists
-from scoring.rules.registry import BUILT_IN, Check, Limits
+from scoring.rules.registry import BUILT_IN, Check, Hit, Limits
 from scoring.store.journal import Shape
 from scoring.store.keys import Hasher
+
+_KEPT = "default."
+"""Goes before the name of a default table that a user's table has displaced. No name in a policy has a dot."""
 
 # A count's entries have room for a value. Filling it with the likeliest `distinct` lets both tables share a key.
 _COMPANIONS = {"subnet": "ip_address", "email": "email_spelling", "device_fingerprint": "user_id"}
@@ -77,6 +85,7 @@ class Policy:
     """Raises `PolicyInvalid`. The first layer is the defaults."""
 
     def __init__(self, layers: Sequence[Layer]) -> None:
+        layers = with_chosen_defaults(layers)
         self.content: dict[str, Any] = merge(layers)
         self._replaced = replaced_rules(layers).keys()
         fatal: list[Mistake] = []
@@ -91,11 +100,16 @@ class Policy:
         self.placeholders = self.document.placeholder_values
         self.version = hashlib.sha256(json.dumps(self.content, sort_keys=True).encode()).hexdigest()[:12]
         self.sources = [layer.name for layer in layers if layer.content]
-        self.series = _series_of(self.document.velocity)
+        self.event_types = tuple(dict.fromkeys((*BUILT_IN_TYPES, *self.document.event_types)))
+        self._kept = self._kept_tables(layers)
+        self.tables = self.document.velocity | {_KEPT + name: spec for name, spec in self._kept.items()}
+        self.series = _series_of(self.tables)
         self._lists = NamedLists(self.document.lists)
         rules = self.document.rules
         self.limits = {code: rule.limits for code, rule in rules.items()}
         self._conditions = {code: Condition(rule.when, self._lists) for code, rule in rules.items() if rule.when}
+        self.converts_amounts = bool(self.document.usd_rates) or "amount_usd" in json.dumps(self.content)
+        """Whether `amount_usd` is worked out."""
         self._plans: dict[tuple[str, ...], Plan] = {}
         self.warnings: list[str] = [warning for layer in layers for warning in layer.warnings]
         """Mistakes that an earlier release accepted, each with its file and line. The policy works in spite of them."""
@@ -121,13 +135,14 @@ class Policy:
 
     def _new_plan(self, selectors: tuple[str, ...]) -> Plan:
         event_type, *_ = selectors
+        selectors = (*selectors, ANY)
         rules = tuple(
             self._rule(code, spec, event_type)
             for code, spec in self.document.rules.items()
             if self.mode_of(code) != "off" and not set(selectors).isdisjoint(spec.events)
         )
         conditions = [rule.condition for rule in rules if rule.condition]
-        read = {table for rule in rules if rule.check for table in BUILT_IN[rule.code].tables}
+        read = {self._table_for(table) for rule in rules if rule.check for table in BUILT_IN[rule.code].tables}
         read |= {table for condition in conditions for table in condition.tables_read(self.document.velocity)}
         if "signup" in selectors:  # `signals.velocity_breach` reads them, whatever the mode of the rule.
             read.update(BUILT_IN["VELOCITY_BREACH"].tables)
@@ -141,7 +156,20 @@ class Policy:
     def _rule(self, code: str, spec: RuleSpec, event_type: Any) -> Rule:
         points = min(spec.points, spec.max_points.get(event_type, spec.points))
         check = BUILT_IN[code].check if self.is_built_in(code) else None
+        if check and (kept := self._kept.keys() & set(BUILT_IN[code].tables)):
+            check = _reading_kept_tables(check, kept)
         return Rule(code, spec, points, spec.limits, check, self._conditions.get(code))
+
+    def _kept_tables(self, layers: Sequence[Layer]) -> dict[str, TableSpec]:
+        """The default tables that a built-in rule needs, and whose names a user has taken for other tables."""
+        needed = {table for code in self.document.rules if self.is_built_in(code) for table in BUILT_IN[code].tables}
+        defaults = layers[0].content["velocity"]
+        specs = {name: TableSpec.model_validate(defaults[name]) for name in replaced_tables(layers) if name in needed}
+        return {name: spec for name, spec in specs.items() if spec != self.document.velocity[name]}
+
+    def _table_for(self, name: str) -> str:
+        """The table that a built-in rule means by this name."""
+        return _KEPT + name if name in self._kept else name
 
     def _beyond_caps(self) -> Iterator[Mistake]:
         tables = self.document.velocity
@@ -149,9 +177,23 @@ class Policy:
             if self.mode_of(code) == "off":
                 continue
             if self.is_built_in(code):
-                yield from limits_beyond_caps(code, rule, BUILT_IN[code], tables)
+                yield from limits_beyond_caps(code, rule, BUILT_IN[code], tables | self._kept)
             if code in self._conditions:
                 yield from comparisons_beyond_caps(code, self._conditions[code], tables)
+
+
+def _reading_kept_tables(check: Check, names: Collection[str]) -> Check:
+    """The check, which finds the kept default under each of these names, and not the user's table."""
+
+    def with_kept_tables(facts: Facts, limits: Limits) -> Hit | None:
+        velocity, view = facts.state.velocity, copy(facts)
+        view.state = replace(facts.state, velocity=velocity | {name: velocity[_KEPT + name] for name in names})
+        if (hit := check(view, limits)) is None:
+            return None
+        message, meta = hit
+        return message, meta | {"table": _KEPT + meta["table"]} if meta.get("table") in names else meta
+
+    return with_kept_tables
 
 
 def _series_of(specs: dict[str, TableSpec]) -> dict[Series, list[Table]]:

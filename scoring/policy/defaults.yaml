@@ -1,5 +1,10 @@
 # The default policy: every weight and limit. A policy file is laid over it, so holds only what differs.
 
+defaults: 2                 # 1 keeps to the rules and tables of release 0.1.
+event_types: []             # Your own types of event, such as `[withdrawal]`.
+lookup_events: [signup, order]   # The types that get network look-ups.
+usd_rates: {}               # Dollars for one unit of each other currency, for `amount_usd`: `{eur: 1.08}`.
+
 low_max: 30                 # Up to this score: LOW. Up to the next: MEDIUM. Above: HIGH.
 medium_max: 70
 auto_block: true            # false: what would be a BLOCK asks for a CHALLENGE.
@@ -51,6 +56,9 @@ velocity:
   referrals_device_24h: {events: [referral], by: device_fingerprint, window: 24h}
   referrals_referrer_30d: {events: [referral], by: referrer_id, window: 30d}
   referrals_referrer_2m: {events: [referral], by: referrer_id, window: 2m}
+  failed_logins_user_1h: {events: [login_failed], by: user_id, window: 1h}
+  failed_logins_email_1h: {events: [login_failed], by: email, window: 1h}
+  failed_login_accounts_ip_1h: {events: [login_failed], by: ip_address, window: 1h, distinct: account}
 
 # A rule with a `limit` fires above it. `max_points` lowers a rule's points for one event type. A rule is quiet when
 # one of its `unless` rules fires.
@@ -106,12 +114,15 @@ rules:
   SELF_REFERRAL: {family: referral, group: referral, events: [referral], points: 35}
   REPEATED_REFERRAL: {family: referral, events: [referral], points: 0}
 
+  PASSWORD_GUESSING: {family: logins, events: [login], points: 35, limit: 10}
+  CREDENTIAL_STUFFING: {family: logins, events: [login], points: 35, limit: 10}
+
   TRI_RISK_MEDIUM: {family: tri_risk, events: [signup, order], points: 40}
   TRI_RISK_HIGH: {family: tri_risk, events: [signup, order], points: 75}
 
-  FRAUD_ACCOUNT: {family: feedback, events: [signup, order, payment], points: 100}
-  LINKED_TO_FRAUD: {family: feedback, events: [signup, order, payment], points: 50}
+  FRAUD_ACCOUNT: {family: feedback, events: [any], points: 100}
+  LINKED_TO_FRAUD: {family: feedback, events: [any], points: 50}
 
   # These two set the score, to 0 and to 100. The block list wins.
-  ALLOW_LISTED: {family: lists, events: [signup, order, payment], points: 0, unless: [BLOCK_LISTED]}
-  BLOCK_LISTED: {family: lists, events: [signup, order, payment], points: 100}
+  ALLOW_LISTED: {family: lists, events: [any], points: 0, unless: [BLOCK_LISTED]}
+  BLOCK_LISTED: {family: lists, events: [any], points: 100}

@@ -6,14 +6,16 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, StrictFloat, StrictInt
 
-from schemas.events import EventType
-from schemas.parsing.readers import read_country
+from schemas.parsing.readers import read_country, read_currency
 from scoring.entities.placeholders import PlaceholderField, Placeholders
 
 MAX_WINDOW_S = 90 * 86_400
 DEFAULT_CAP = 1000
 
-Kind = Literal["signup", "referral", "order", "payment", "payment_failed"]
+MAX_EVENT_TYPES = 50
+ANY = "any"
+"""In `events`, it selects every type, those of later releases and of the policy's `event_types` included."""
+
 Mode = Literal["enforce", "shadow", "off"]
 Threshold = Literal["normal", "elevated", "highest"]
 Points = Annotated[StrictInt, Field(ge=0, le=100)]
@@ -38,7 +40,8 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
-Kinds = Annotated[list[Kind], BeforeValidator(_listed), Field(min_length=1)]
+Names = Annotated[list[str], BeforeValidator(_listed)]
+Selectors = Annotated[Names, Field(min_length=1)]
 
 
 def _texts(values: Any) -> Any:
@@ -67,7 +70,7 @@ class _Part(BaseModel):
 
 
 class TableSpec(_Part):
-    events: Kinds
+    events: Selectors
     by: str
     window_s: Annotated[int, BeforeValidator(_window_s), Field(alias="window")]
     distinct: str | None = None
@@ -80,15 +83,16 @@ class RuleSpec(_Part):
 
     model_config = ConfigDict(extra="allow")
 
-    events: Kinds = ["signup", "order", "payment"]
+    events: Selectors = ["signup", "order", "payment"]
+    """The types of release 0.1, so that a rule written for those never meets another unasked."""
     points: Annotated[StrictInt, Field(ge=-100, le=100)]
-    max_points: dict[EventType, Points] = {}
+    max_points: dict[str, Points] = {}
     mode: Mode = "enforce"
     when: str | None = None
     message: Annotated[str, Field(max_length=300)] | None = None
     family: str = "custom"
     group: str | None = None
-    unless: Annotated[list[str], BeforeValidator(_listed)] = []
+    unless: Names = []
 
     @property
     def limits(self) -> dict[str, Any]:
@@ -103,12 +107,16 @@ class TriRiskSpec(_Part):
 
 
 class PolicyDocument(_Part):
+    defaults: Annotated[StrictInt, Field(ge=1, le=2)]
+    event_types: Annotated[Names, Field(max_length=MAX_EVENT_TYPES)]
+    lookup_events: Names
+    usd_rates: dict[Annotated[str, BeforeValidator(read_currency)], Annotated[StrictFloat, Field(gt=0, le=10**9)]]
     low_max: Points
     medium_max: Points
     auto_block: StrictBool
     review_threshold: Threshold
     block_threshold: Threshold
-    review_alerts: list[EventType]
+    review_alerts: list[str]
     high_risk_countries: list[Annotated[str, BeforeValidator(read_country)]]
     disabled_families: list[str]
     lists: dict[str, list[str | StrictInt | StrictFloat]]

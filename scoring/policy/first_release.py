@@ -1,4 +1,4 @@
-"""The codes of the rules that release 0.1 had. This list never changes."""
+"""The names of the rules and tables that release 0.1 had. These lists never change."""
 
 FIRST_RULES = frozenset(
     {
@@ -47,3 +47,34 @@ FIRST_RULES = frozenset(
         "BLOCK_LISTED",
     }
 )
+FIRST_TABLES = frozenset(
+    {
+        "signups_ip_1h",
+        "signups_subnet_1h",
+        "signups_device_24h",
+        "signups_email_24h",
+        "signups_domain_1h",
+        "signups_subnet_12h",
+        "signup_ips_subnet_10m",
+        "signup_ips_subnet_1h",
+        "signup_ips_host_1h",
+        "signup_ips_host_12h",
+        "signup_spellings_email_30d",
+        "signup_accounts_device_30d",
+        "order_accounts_device_30d",
+        "orders_ip_1h",
+        "orders_email_24h",
+        "failed_payments_user_1h",
+        "failed_cards_user_1h",
+        "failed_cards_email_1h",
+        "failed_cards_ip_1h",
+        "referrals_ip_24h",
+        "referrals_subnet_24h",
+        "referrals_device_24h",
+        "referrals_referrer_30d",
+        "referrals_referrer_2m",
+    }
+)
+
+CORRECTIONS = frozenset({"EMAIL_TYPO", "RADAR_REVIEW", "REPEATED_REFERRAL"})
+"""Later rules that correct a wrong result of that release, and so are kept by `defaults: 1`."""

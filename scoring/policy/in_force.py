@@ -9,7 +9,8 @@ from schemas import FraudstreamError
 from scoring import metrics
 from scoring.errors import PolicyInvalid
 from scoring.policy.compiled import Policy
-from scoring.policy.layers import Layer, default_layer, read_policy_text
+from scoring.policy.defaults import default_layer
+from scoring.policy.layers import Layer, read_policy_text
 from scoring.policy.settings import PolicySettings
 from scoring.store.connection import Store
 from scoring.store.script import Script

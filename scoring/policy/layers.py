@@ -2,8 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
-from importlib.resources import files
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -16,7 +14,6 @@ from ruamel.yaml.nodes import Node
 from scoring.errors import PolicyInvalid
 from scoring.policy import yaml_nodes
 from scoring.policy.characters import described, spelled_out, stray_in
-from scoring.policy.first_release import FIRST_RULES
 from scoring.policy.mistakes import MAX_MISTAKES, KeyPath, shortened
 
 _MAX_BYTES = 1_000_000
@@ -114,69 +111,6 @@ def read_policy_text(path: Path) -> str:
         line = raw.count(b"\n", 0, error.start) + 1
         raise PolicyInvalid([f"{path}:{line}: this is not UTF-8 text; save the file as UTF-8"]) from None
     return text.replace("\r\n", "\n")
-
-
-def default_text() -> str:
-    return files(__package__).joinpath("defaults.yaml").read_text()
-
-
-@cache
-def default_layer() -> Layer:
-    return Layer("defaults", YAML(typ="safe").load(default_text()))
-
-
-def merge(layers: Sequence[Layer]) -> dict[str, Any]:
-    """Mappings merge key by key. Any other value replaces the one beneath it, and an empty one changes nothing.
-
-    The exception is a rule in `replaced_rules`, which starts afresh in the layer that gives it a condition.
-    """
-    defaults, *others = layers
-    replaced = replaced_rules(layers)
-    merged: dict[str, Any] = _laid_over({}, defaults.content)
-    for rule in _rules_in(merged).values():
-        if unless := rule.get("unless"):  # A default names the built-in rule, and never the user's.
-            codes = [unless] if isinstance(unless, str) else unless
-            rule["unless"] = [code for code in codes if code not in replaced]
-    for layer in others:
-        for code, replacing in replaced.items():
-            if replacing is layer and code in _rules_in(merged):
-                del merged["rules"][code]
-        merged = _laid_over(merged, layer.content)
-    return merged
-
-
-def replaced_rules(layers: Sequence[Layer]) -> dict[str, Layer]:
-    """The built-in rules whose codes a user has taken, each with the first layer that does so.
-
-    A rule that came after the first release may have the code of one that a user already had. Theirs has a `when`.
-    """
-    later = _rules_in(layers[0].content).keys() - FIRST_RULES
-    replaced: dict[str, Layer] = {}
-    for layer in layers[1:]:
-        for code, rule in _rules_in(layer.content).items():
-            if code in later and rule.get("when") is not None:
-                replaced.setdefault(code, layer)
-    return replaced
-
-
-def _rules_in(content: Mapping[str, Any]) -> dict[str, Any]:
-    rules = content.get("rules")
-    if not isinstance(rules, Mapping):
-        return {}
-    return {code: rule for code, rule in rules.items() if isinstance(rule, Mapping)}
-
-
-def _laid_over(below: Any, above: Any) -> Any:
-    if isinstance(above, Mapping):
-        merged = dict(below) if isinstance(below, dict) else {}
-        for key, value in above.items():
-            if value is not None:
-                merged[str(key)] = _laid_over(merged.get(key), value)
-        return merged
-    if isinstance(above, list):
-        return [_laid_over(None, item) for item in above]
-    # The YAML library's own subclasses of these remember their layout.
-    return next((plain(above) for plain in (bool, int, float) if isinstance(above, plain)), str(above))
 
 
 def locate(layers: Sequence[Layer], paths: Sequence[KeyPath]) -> str:

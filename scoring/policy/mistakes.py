@@ -1,6 +1,6 @@
-"""What a check of a policy reports."""
+"""What a check of a policy reports, and how checks read a policy that may have any shape."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from rapidfuzz import fuzz, process
@@ -29,3 +29,17 @@ def unknown(what: str, name: Any, valid: Iterable[str]) -> str:
 def shortened(value: Any, limit: int = 80) -> str:
     text = str(value)
     return f"{text[:limit]}..." if len(text) > limit else text
+
+
+def section_of(merged: Mapping[str, Any], name: str) -> dict[str, dict[str, Any]]:
+    return {key: merged[name][key] for key in keys_in(merged.get(name)) if isinstance(merged[name][key], dict)}
+
+
+def keys_in(value: Any) -> list[str]:
+    return list(value) if isinstance(value, Mapping) else []
+
+
+def items_in(value: Any) -> list[str]:
+    if isinstance(value, list):
+        return [str(item) for item in value]
+    return [value] if isinstance(value, str) else []

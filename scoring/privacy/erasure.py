@@ -11,10 +11,10 @@ from scoring.board.board import Board
 from scoring.clock import Clock, microseconds, now
 from scoring.entities.inbox import canonical_inbox, repaired_inbox
 from scoring.entities.keys import entity_keys_of_decision
-from scoring.lists import Lists
+from scoring.entities.phone import canonical_phone
+from scoring.lists import ENTITY_OF_ID_KIND, Lists
 from scoring.lookups.findings import Subject
 from scoring.lookups.forgetting import forget_answers
-from scoring.lookups.phone import international_digits
 from scoring.pipeline.context import charge_digests
 from scoring.pipeline.journals.similar_names import links_of
 from scoring.policy.compiled import Policy
@@ -26,10 +26,10 @@ from scoring.store.connection import Store
 from scoring.store.entity_index import INDEXED, LABELLED, REFERRED, IndexShapes, index_key, referral_key
 from scoring.store.journal import Shape
 from scoring.store.keys import Hasher
-from scoring.store.records import FORGOTTEN, read_records, record_key
+from scoring.store.records import FORGOTTEN, id_digest, read_records, record_key
 from scoring.store.waiting import waiting_key
 
-_ENTITIES_OF_IDENTITY = {"email": ("email",), "user_id": ("user_id", "referrer_id")}
+_ENTITIES_OF_IDENTITY = {"email": ("email",), "user_id": ("user_id", "referrer_id"), "phone": ("phone",)}
 
 
 class Erased(NamedTuple):
@@ -53,11 +53,12 @@ class Eraser:
 
     async def forget(self, policy: Policy, email: str | None, user_id: str | None, phone: str | None) -> Erased:
         """The indexes that lead to the person's records are removed last, so an interrupted run can be repeated."""
-        if phone and international_digits(phone, None) is None:
+        number = canonical_phone(phone) if phone else None
+        if phone and number is None:
             why = "phone is not a phone number with its country code, such as +12025550123"
             raise EventRejected("invalid_field", why)
         store, finder = self.store, PersonFinder(self.archive, policy.placeholders)
-        person = await finder.find(email, user_id)
+        person = await finder.find(email, user_id, number)
         now_us = microseconds(now(self.clock))
         for identity in person.identities:
             await entity_labels.set_forgotten(store, self.hasher.entity(*identity), now_us, self.remember_s)
@@ -68,8 +69,11 @@ class Eraser:
                 await rewrite(store, ref, _without_referrer)
         list_entries = await self._remove_from_lists(person)
         await self.board.forget(person.decisions)
-        subjects = [Subject(parse_address(each.email or ""), each.ip_address) for each in person.decisions.values()]
-        await forget_answers(store, self.hasher, [*subjects, Subject(phone=phone)])
+        subjects = [
+            Subject(parse_address(each.email or ""), each.ip_address, each.normalized_phone)
+            for each in person.decisions.values()
+        ]
+        await forget_answers(store, self.hasher, [*subjects, Subject(phone=number)])
 
         own_keys = await self._own_keys(policy, person)
         await store.pipeline([("SET", record_key(ref), FORGOTTEN, "EX", self.remember_s) for ref in person.decisions])
@@ -107,13 +111,14 @@ class Eraser:
     async def _remove_from_lists(self, person: DataSubject) -> int:
         def is_theirs(kind: str, value: str) -> bool:
             address = parse_address(value) if kind == "email" else None
-            return (("email", canonical_inbox(address)) if address else (f"{kind}_id", value)) in person.identities
+            identity = ("email", canonical_inbox(address)) if address else (ENTITY_OF_ID_KIND.get(kind), value)
+            return identity in person.identities
 
         return await self.lists.discard([e for e in await self.lists.entries() if is_theirs(e.kind, e.value)])
 
     async def _own_keys(self, policy: Policy, person: DataSubject) -> list[bytes]:
         scopes = {"", *(record.scope for record in await read_records(self.store, list(person.decisions)) if record)}
-        keys = [waiting_key(ref[:-1]) for ref in person.decisions]
+        keys = [waiting_key(id_digest(self.hasher, each.event_id)) for each in person.decisions.values()]
         for entity, value in person.identities:
             own = [series for series in policy.series if series.by in _ENTITIES_OF_IDENTITY[entity]]
             keys += [series.key(self.hasher, value, scope) for series in own for scope in scopes]

@@ -1,4 +1,4 @@
-"""Find all that belongs to one person, starting from an inbox or an account."""
+"""Find all that belongs to one person, starting from an inbox, an account or a phone number."""
 
 from dataclasses import dataclass, field
 from typing import cast
@@ -12,7 +12,7 @@ from scoring.lists import tidy_value
 from scoring.store.entity_index import CAPACITY
 
 Identity = tuple[str, str]
-"""`("email", inbox)` or `("user_id", id)`. A malformed address is given as typed, in lower case."""
+"""`("email", inbox)`, `("user_id", id)` or `("phone", number)`. A malformed address is as typed, in lower case."""
 
 _OTHER = {"email": "user_id", "user_id": "email"}
 
@@ -31,20 +31,59 @@ class PersonFinder:
     def __init__(self, archive: Archive, placeholders: Placeholders) -> None:
         self._archive, self._placeholders = archive, placeholders
 
-    async def find(self, email: str | None, user_id: str | None) -> DataSubject:
-        """Follow accounts to inboxes and back. A placeholder, or an account that others use too, is not followed.
+    async def find(self, email: str | None, user_id: str | None, phone: str | None) -> DataSubject:
+        """`phone` is in E.164. Raises `EventRejected` if the arguments name nobody, or what several people share."""
+        if named := self._named(email, user_id):
+            person = await self._follow(named)
+        elif phone:
+            person = await self._owner_of(phone)
+        else:
+            raise EventRejected("missing_field", "name the person by email, user id or phone")
+        phones = {phone, *(self._name_in(each, "phone") for each in person.decisions.values())}
+        for number in filter(None, phones):
+            # Households share a number, and carriers reuse them. It is theirs only if nobody else has used it.
+            decisions = await self.decisions_of(("phone", number))
+            if all(
+                self._names_in(each) <= person.identities
+                for ref, each in decisions.items()
+                if ref not in person.decisions
+            ):
+                person.identities.add(("phone", number))
+                person.decisions |= decisions
+        return person
 
-        Raises `EventRejected` if the arguments name nobody, or something that strangers share.
-        """
+    async def _owner_of(self, phone: str) -> DataSubject:
+        """The one account or inbox that signed up with the number, or else the one that used it at all."""
+        if self._placeholders.holds_phone(phone):
+            raise _shared_by_strangers("phone", "email or user_id")
+        decisions = list((await self.decisions_of(("phone", phone))).values())
+        signups = [each for each in decisions if each.event_type == "signup"]
+        names = {name for each in signups or decisions for name in self._names_in(each)}
+        if any(sum(entity == kind for entity, _ in names) > 1 for kind in ("user_id", "email")):
+            why = "several accounts or inboxes share this phone number, so nothing was erased; give email or user_id"
+            raise EventRejected("invalid_field", why)
+        # A number on an order may be a mistyped one, so it leads to that order and not to the whole account.
+        person = await self._follow(sorted(names)) if signups else DataSubject()
+        if not signups:
+            person.identities.add(("phone", phone))
+            person.decisions = {self._archive.ref(each.event_type, each.event_id): each for each in decisions}
+        return person
+
+    async def _follow(self, named: list[Identity]) -> DataSubject:
+        """Follow accounts to inboxes and back. A placeholder, or an account that others use too, is not followed."""
         person = DataSubject()
-        candidates = [(identity, True) for identity in self._named(email, user_id)]
+        candidates = [(identity, True) for identity in named]
         while candidates:
             (entity, value), is_certain = candidates.pop()
             if (entity, value) in person.identities or (_is_malformed((entity, value)) and not is_certain):
                 continue
             decisions = await self.decisions_of((entity, value))
             other = _OTHER[entity]
-            partners = [(self._name_in(each, other), each.event_type == "signup") for each in decisions.values()]
+            partners = [
+                (self._name_in(each, other), each.event_type == "signup")
+                for each in decisions.values()
+                if not each.is_failed_login
+            ]
             partners = [(name, signed_up) for name, signed_up in partners if name]
             deciding = {name for name, signed_up in partners if signed_up} or {name for name, _ in partners}
             if entity == "email" and "@" not in value:
@@ -85,9 +124,12 @@ class PersonFinder:
             if placeholders.holds_email(str(address)) if address else placeholders.holds_id("email", email):
                 raise _shared_by_strangers("email", "user_id")
             identities.append(("email", canonical_inbox(address) if address else email.lower()))
-        if not identities:
-            raise EventRejected("missing_field", "name the person by email or by user id")
         return identities
+
+    def _names_in(self, decision: Decision) -> set[Identity]:
+        """The decision's account and inbox. A malformed address is left out."""
+        entities = self._placeholders.entities_of(decision)
+        return {(entity, entities[entity]) for entity in _OTHER if entity in entities}
 
     def _name_in(self, decision: Decision, entity: str) -> str | None:
         """The decision's key for the entity, unless that is a placeholder. A malformed address counts as typed."""

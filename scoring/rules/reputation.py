@@ -3,7 +3,7 @@
 from scoring.features.facts import Facts
 from scoring.rules.registry import Hit, Limits, rule
 
-_NOUNS = {"email": "inbox", "device_fingerprint": "device", "card_fingerprint": "card"}
+_NOUNS = {"email": "inbox", "phone": "phone", "device_fingerprint": "device", "card_fingerprint": "card"}
 
 
 def _tri_risk(facts: Facts, category: str) -> Hit | None:
@@ -35,7 +35,7 @@ def fraud_account(facts: Facts, limits: Limits) -> Hit | None:
 
 @rule()
 def linked_to_fraud(facts: Facts, limits: Limits) -> Hit | None:
-    """Confirmed fraud used the same inbox, device or card."""
+    """Confirmed fraud used the same inbox, phone, device or card."""
     shared = [_NOUNS[entity] for entity in facts.state.labelled if entity in _NOUNS]
     return (f"Confirmed fraud used the same {' and '.join(shared)}", {"shared": shared}) if shared else None
 

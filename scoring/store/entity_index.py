@@ -1,4 +1,4 @@
-"""The entity index: for each account, inbox, device, IP, card, order, referrer and charge, a journal of its events.
+"""The entity index: for each account, inbox, phone, device, IP, card, order, referrer and charge, its events.
 
 It serves search, linked accounts, erasure, and the rules that ask which events came before. It holds only hashes.
 Its entries expire by the time of writing and not by event time, as the decisions that they lead to do.
@@ -18,7 +18,9 @@ _ABSENT = bytes(DIGEST_BYTES)
 SIGNED_UP, SEEN = b"sign", b"seen"
 WITH_IP, WITHOUT_IP = b"+", b"-"
 
-LABELLED = ("user_id", "email", "device_fingerprint", "card_fingerprint")
+_IN_CHARGE_INDEX = ("user_id", "email", "device_fingerprint", "card_fingerprint")
+"""Its entries have a fixed width, so this list is part of the stored format."""
+LABELLED = (*_IN_CHARGE_INDEX, "phone")
 """The entities that confirmed fraud labels."""
 INDEXED = (*LABELLED, "ip_address", "order_id", "referrer_id")
 REFERRED = ("user_id", "email")
@@ -32,12 +34,12 @@ class Attempt(NamedTuple):
     label_digests: dict[str, bytes]
 
     def pack(self) -> bytes:
-        return bytes([self.is_charge]) + b"".join(self.label_digests.get(name, _ABSENT) for name in LABELLED)
+        return bytes([self.is_charge]) + b"".join(self.label_digests.get(name, _ABSENT) for name in _IN_CHARGE_INDEX)
 
     @classmethod
     def unpack(cls, value: bytes) -> "Attempt":
         digests = (value[start : start + DIGEST_BYTES] for start in range(1, len(value), DIGEST_BYTES))
-        return cls(bool(value[0]), {name: d for name, d in zip(LABELLED, digests, strict=True) if d != _ABSENT})
+        return cls(bool(value[0]), {name: d for name, d in zip(_IN_CHARGE_INDEX, digests, strict=True) if d != _ABSENT})
 
 
 class IndexShapes:
@@ -50,7 +52,7 @@ class IndexShapes:
         )
         self.referrals = Shape(HEAD.size + TAG_BYTES, seconds(settings.referral_retention_days), 16)
         self.attempt = Shape(
-            HEAD.size + 1 + len(LABELLED) * DIGEST_BYTES, seconds(settings.charge_index_retention_days), 16
+            HEAD.size + 1 + len(_IN_CHARGE_INDEX) * DIGEST_BYTES, seconds(settings.charge_index_retention_days), 16
         )
 
 

@@ -10,12 +10,13 @@ import msgpack
 import zstandard
 
 from schemas import Decision
-from schemas.events import EventType
 from scoring.store import operations
 from scoring.store.connection import Store
 from scoring.store.keys import DIGEST_BYTES, Hasher, key_name
 
-EVENT_TYPES: tuple[EventType, ...] = ("signup", "order", "payment")
+TYPE_OF_LETTER = {b"s": "signup", b"o": "order", b"p": "payment"}
+"""The last byte of a ref. Every other type has `x`."""
+_LETTER_OF_TYPE = {event_type: letter for letter, event_type in TYPE_OF_LETTER.items()}
 FORGOTTEN = b"\0"
 """Takes the place of an erased record, so that a replay cannot bring it back."""
 KEY_PATTERN = b"fs:{??}d*"
@@ -68,14 +69,21 @@ class DecisionRecord:
 
 
 def event_ref(hasher: Hasher, event_type: str, event_id: str) -> bytes:
-    """An event's identity in the store, in 11 bytes: the digest of its id, and its type's first letter."""
-    return hasher.digest(f"event|{event_id}") + event_type[0].encode()
+    """An event's identity in the store, in 11 bytes: a digest and a letter."""
+    if letter := _LETTER_OF_TYPE.get(event_type):
+        return id_digest(hasher, event_id) + letter
+    return hasher.digest(f"typed event|{event_type}|{event_id}") + b"x"
+
+
+def id_digest(hasher: Hasher, event_id: str) -> bytes:
+    """Of an event's id, whatever its type. Feedback waits under it."""
+    return hasher.digest(f"event|{event_id}")
 
 
 def ref_of_job(job_id: str) -> bytes | None:
     """An enrichment job's id is its event's ref in hex. None for any other text."""
     with suppress(ValueError):
-        if len(ref := bytes.fromhex(job_id)) == DIGEST_BYTES + 1 and ref[-1:] in b"so":
+        if len(ref := bytes.fromhex(job_id)) == DIGEST_BYTES + 1 and ref[-1:] in b"sox":
             return ref
     return None
 

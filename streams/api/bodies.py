@@ -5,7 +5,7 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from schemas import Feedback, Order, PaymentFailed, Signup
+from schemas.events import MODELS
 
 _REFERENCE = "#/components/schemas/{model}"
 
@@ -20,5 +20,4 @@ def takes(*models: type[BaseModel], example: dict[str, Any]) -> dict[str, Any]:
 
 
 def event_schemas() -> dict[str, Any]:
-    models = (Signup, Order, PaymentFailed, Feedback)
-    return dict(models_json_schema([(model, "validation") for model in models], ref_template=_REFERENCE)[1]["$defs"])
+    return dict(models_json_schema([(model, "validation") for model in MODELS], ref_template=_REFERENCE)[1]["$defs"])

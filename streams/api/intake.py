@@ -4,26 +4,22 @@ So nothing is counted that a worker will not also see. The worker finds the stor
 """
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple, cast
 
 from pydantic_core import PydanticSerializationError, to_json
 
-from schemas import EventRejected, Feedback, Order, PaymentFailed, Signup, read_event
-from schemas.events import ScoredEvent
-from schemas.reading import MAX_RECORD_BYTES
+from schemas import EventRejected, Feedback, read_event
+from schemas.events import ScoredEvent, model_of
+from schemas.reading import MAX_RECORD_BYTES, declared_type
 from scoring import Engine
 from scoring.outcomes import Outcome, Revision
 from scoring.repeats import differing_fields
 from streams.api.errors import Refusal, about_event
 from streams.kafka.publisher import Publisher
 from streams.kafka.settings import KafkaSettings
-from streams.kafka.topics import topic_for
 
-OwnEvent = Signup | Order | PaymentFailed | Feedback
-
-_MODELS = (Signup, Order, PaymentFailed, Feedback)
-_KNOWN_FIELDS = {name for model in _MODELS for name in model.model_fields}
+OwnEvent = ScoredEvent | Feedback
 
 
 class Stamped(NamedTuple):
@@ -32,15 +28,23 @@ class Stamped(NamedTuple):
     """What a worker reads as the same event."""
 
 
-def stamp(body: Mapping[str, Any], *types: str) -> Stamped:
-    """Read an event of one of `types`, by default the first, and fix its id and time. Raises `EventRejected`."""
+def stamp(body: Mapping[str, Any], *types: str, custom_types: Collection[str] = ()) -> Stamped:
+    """Read an event of one of `types` or `custom_types`, and fix its id and time. Raises `EventRejected`.
+
+    A body without a `type` is of the first of `types`. If that is empty, it must have one.
+    """
+    default_type, *_ = types
+    type_name = declared_type(body) or default_type
+    model = model_of(type_name, custom_types) or ScoredEvent
     # A form posted whole may hold a password, so what we do not read does not go to Kafka either.
-    known = {name: value for name, value in body.items() if name.strip().lower() in _KNOWN_FIELDS}
+    known = {name: value for name, value in body.items() if name.strip().lower() in model.model_fields}
     # A key that nearly names a field goes without its value, so that the worker warns of it as we do.
-    known |= {name: "[left out]" for name, value in body.items() if name not in known and _is_near_miss(name, value)}
-    event = cast(OwnEvent, read_event(known, types[0]))
-    if event.type not in types:
-        raise EventRejected("unknown_type", f"this route takes events of type {' or '.join(types)}")
+    near_misses = (name for name, value in body.items() if value not in (None, "") and model.field_meant_by(name))
+    known |= dict.fromkeys(near_misses, "[left out]")
+    event = cast(OwnEvent, read_event(known, default_type, custom_types=custom_types))
+    if event.type not in (*types, *custom_types):
+        taken = " or ".join(filter(None, (*types, *custom_types)))
+        raise EventRejected("unknown_type", f"this route takes events of type {taken}")
     assert event.occurred_at
     known |= {"type": event.type, "event_id": event.event_id, "occurred_at": event.occurred_at.isoformat()}
     try:
@@ -50,10 +54,6 @@ def stamp(body: Mapping[str, Any], *types: str) -> Stamped:
     if len(record) > MAX_RECORD_BYTES:
         raise EventRejected("too_large", f"with its id and time, the event is over {MAX_RECORD_BYTES} bytes")
     return Stamped(event, record)
-
-
-def _is_near_miss(name: str, value: Any) -> bool:
-    return value not in (None, "") and any(model.field_meant_by(name) for model in _MODELS)
 
 
 class Intake:
@@ -80,7 +80,7 @@ class Intake:
 
     async def _produce(self, events: Sequence[Stamped]) -> None:
         await self._publisher.publish(
-            (topic_for({"type": event.type}, self._kafka), _key_of(event), record) for event, record in events
+            (self._kafka.topics[event.topic_role], _key_of(event), record) for event, record in events
         )
 
 

@@ -1,15 +1,18 @@
 """The arguments that `score`, `send` and `backtest` share."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from schemas.events import Label
-from streams.offline.files.columns import parse_map
-from streams.offline.files.options import DateOrder, DecimalMark, FileOptions, FileUnreadable, RecordType, Units, shown
+from schemas.events import BUILT_IN_MODELS, Label
+from scoring import Settings
+from scoring.policy.in_force import local_policy
+from streams.offline.files.columns import nearest, parse_map
+from streams.offline.files.options import DateOrder, DecimalMark, FileOptions, FileUnreadable, Units, shown
 
 
 def _option(flag: str, text: str, metavar: str | None = None) -> Any:
@@ -20,7 +23,10 @@ File = Annotated[Path, typer.Argument(help="JSON Lines, JSON, CSV or TSV; - for 
 Policy = Annotated[Path | None, typer.Option("--policy", help="A policy file. Default: POLICY_FILE, or the defaults.")]
 Offline = Annotated[bool, typer.Option("--offline", help="Make no network look-ups.")]
 
-Type = Annotated[RecordType | None, _option("--type", "What a record without a type is.")]
+Type = Annotated[
+    str | None,
+    _option("--type", f"What a record without a type is: {', '.join(BUILT_IN_MODELS)} or one of the policy's.", "TYPE"),
+]
 Map = Annotated[list[str] | None, _option("--map", "Read a field from a column. May be repeated.", "FIELD=COLUMN")]
 Drop = Annotated[list[str] | None, _option("--drop", "Leave a column out. May be repeated.", "COLUMN")]
 Encoding = Annotated[str | None, _option("--encoding", "The code page, if it is not Unicode: cp1252, say.", "NAME")]
@@ -31,7 +37,7 @@ Labels = Annotated[list[str] | None, _option("--label", "What a label means. May
 
 
 def file_options(
-    kind: RecordType | None,
+    kind: str | None,
     mapped: list[str] | None,
     dropped: list[str] | None,
     encoding: str | None,
@@ -39,10 +45,22 @@ def file_options(
     amounts: Units | None,
     decimal: DecimalMark | None,
     labels: list[str] | None = None,
+    *,
+    custom_types: Callable[[], Collection[str]],
 ) -> FileOptions:
-    return FileOptions(
-        kind, parse_map(mapped or ()), tuple(dropped or ()), encoding, dates, amounts, decimal, _words(labels or ())
-    )
+    """`custom_types` is called at most once, and only if a type is not built in."""
+    kind, custom_types = kind and kind.lower(), cache(custom_types)
+    if kind and kind not in BUILT_IN_MODELS and kind not in custom_types():
+        raise FileUnreadable(
+            f"--type: there is no type {shown(kind)}{nearest(kind, [*BUILT_IN_MODELS, *custom_types()])}"
+        )
+    mapping, words = parse_map(mapped or ()), _words(labels or ())
+    return FileOptions(kind, mapping, tuple(dropped or ()), encoding, dates, amounts, decimal, words, custom_types)
+
+
+def declared_types(*sides: Settings) -> Callable[[], Collection[str]]:
+    """For `file_options`: the `event_types` of the policies that these settings give."""
+    return lambda: [name for settings in sides for name in local_policy(settings).document.event_types]
 
 
 def engine_overrides(policy: Path | None, offline: bool) -> dict[str, Any]:

@@ -41,8 +41,9 @@ def backtest(
     labels: flags.Labels = None,
 ) -> None:
     """Replay labelled history in throw-away state, and measure a policy. Exits 1 if any line was an error."""
-    options = flags.file_options(kind, mapped, dropped, encoding, dates, amounts, decimal, labels)
     sides = [Settings.load(**flags.engine_overrides(path, offline)) for path in (policy, *filter(None, [against]))]
+    types = flags.declared_types(*sides)
+    options = flags.file_options(kind, mapped, dropped, encoding, dates, amounts, decimal, labels, custom_types=types)
     for settings in sides:
         local_policy(settings)  # Mistakes show now, not after the long part.
     if html:

@@ -18,7 +18,7 @@ def forget(
         str | None, typer.Option(help="Any spelling of the person's inbox, or a malformed address as typed.")
     ] = None,
     user_id: Annotated[str | None, typer.Option("--user-id", "--user", help="The person's user id.")] = None,
-    phone: Annotated[str | None, typer.Option(help="Also drop the cached score of this number.")] = None,
+    phone: Annotated[str | None, typer.Option(help="The person's phone number, with its country code.")] = None,
 ) -> None:
     """Erase a person from the store for good, and refuse their old events from now on."""
     erased = asyncio.run(_forget(email, user_id, phone))

@@ -13,11 +13,13 @@ from streams.cli._store import live_settings
 from streams.cli._table import print_table
 
 app = typer.Typer(
-    name="labels", help="Show or lift the fraud labels of a user, email, device or card.", no_args_is_help=True
+    name="labels", help="Show or lift the fraud labels of a user, email, phone, device or card.", no_args_is_help=True
 )
 
 _T = TypeVar("_T")
-Kind = Annotated[LabelKind, typer.Argument(metavar="KIND", case_sensitive=False, help="user, email, device or card.")]
+Kind = Annotated[
+    LabelKind, typer.Argument(metavar="KIND", case_sensitive=False, help="user, email, phone, device or card.")
+]
 Account = Annotated[str | None, typer.Option(help="The Stripe Connect account whose labels are meant.")]
 TestMode = Annotated[bool, typer.Option("--test-mode", help="The labels of Stripe's test mode.")]
 

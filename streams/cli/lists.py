@@ -16,12 +16,15 @@ from scoring.policy.document import duration_s
 from streams.cli._store import live_settings, open_store, operator
 from streams.cli._table import print_table
 
-app = typer.Typer(name="lists", help="Allow or block an email, domain, IP, device, card or user.", no_args_is_help=True)
+app = typer.Typer(
+    name="lists", help="Allow or block an email, domain, phone, IP, device, card or user.", no_args_is_help=True
+)
 
 _T = TypeVar("_T")
 Name = Annotated[ListName, typer.Argument(metavar="LIST", case_sensitive=False, help="allow or block.")]
 Kind = Annotated[
-    ListKind, typer.Argument(metavar="KIND", case_sensitive=False, help="email, domain, ip, device, card or user.")
+    ListKind,
+    typer.Argument(metavar="KIND", case_sensitive=False, help="email, domain, phone, ip, device, card or user."),
 ]
 
 

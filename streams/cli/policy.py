@@ -12,8 +12,9 @@ from ruamel.yaml import YAML
 
 from scoring import PolicyInvalid, Settings
 from scoring.policy.compiled import Policy
+from scoring.policy.defaults import default_text
 from scoring.policy.in_force import PolicyInForce, Push, local_policy
-from scoring.policy.layers import Layer, default_text, read_policy_text
+from scoring.policy.layers import Layer, read_policy_text
 from streams.cli._store import live_settings, open_store, operator
 from streams.cli._table import print_table
 

@@ -9,14 +9,13 @@ from pydantic import TypeAdapter
 
 import schemas
 from schemas.decisions import EnrichmentJob
+from schemas.events import BUILT_IN_MODELS
 
 app = typer.Typer()
 
 _MESSAGES: dict[str, Any] = {
-    "signup": schemas.Signup,
-    "order": schemas.Order,
-    "payment_failed": schemas.PaymentFailed,
-    "feedback": schemas.Feedback,
+    **BUILT_IN_MODELS,
+    "custom_event": schemas.CustomEvent,
     "decision": schemas.Decision,
     "alert": schemas.Alert,
     "dead_letter": schemas.DeadLetter,

@@ -37,8 +37,9 @@ def score(
 
     Conditions that failed are named at the end, on standard error.
     """
-    options = flags.file_options(kind, mapped, dropped, encoding, dates, amounts, decimal)
     settings = Settings.load(**flags.engine_overrides(policy, offline)).throwaway()
+    types = flags.declared_types(settings)
+    options = flags.file_options(kind, mapped, dropped, encoding, dates, amounts, decimal, custom_types=types)
     with logging_failures() as log:
         try:
             errors = asyncio.run(_print_answers(read_file(file, options, flags.note), settings))

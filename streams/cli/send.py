@@ -2,10 +2,16 @@
 
 import asyncio
 import logging
+from functools import partial
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
+from scoring import Settings, StoreUnavailable
+from scoring.policy.in_force import PolicyInForce
 from streams.cli import _file_options as flags
+from streams.cli._store import open_store
 from streams.kafka.settings import KafkaSettings
 from streams.offline.files.reading import read_file
 from streams.offline.files.sending import Receipt, send_entries
@@ -16,6 +22,7 @@ app = typer.Typer()
 @app.command()
 def send(
     file: flags.File,
+    policy: Annotated[Path | None, typer.Option(help="A policy file that declares your own event types.")] = None,
     kind: flags.Type = None,
     mapped: flags.Map = None,
     dropped: flags.Drop = None,
@@ -25,7 +32,8 @@ def send(
     decimal: flags.Decimals = None,
 ) -> None:
     """Produce a file's events, each on the topic of its type. Exits 1 if any line could not be sent."""
-    options = flags.file_options(kind, mapped, dropped, encoding, dates, amounts, decimal)
+    types = partial(_custom_types, policy)
+    options = flags.file_options(kind, mapped, dropped, encoding, dates, amounts, decimal, custom_types=types)
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # It logs what we then say in one line.
     receipt = Receipt()
     try:
@@ -36,6 +44,24 @@ def send(
         raise
     print(_summary(receipt))
     raise typer.Exit(1 if receipt.refused else 0)
+
+
+def _custom_types(policy: Path | None) -> list[str]:
+    """Those of the policy file, and with `REDIS_URL` those of the pushed policy too."""
+    settings = Settings.load(**flags.engine_overrides(policy, offline=True))
+    declared = list(flags.declared_types(settings)())
+
+    async def in_force() -> list[str]:
+        async with open_store(settings) as store:
+            policies = PolicyInForce(store, settings)
+            await policies.reload()
+            return policies.policy.document.event_types
+
+    try:
+        return [*declared, *asyncio.run(in_force())] if settings.store_url else declared
+    except StoreUnavailable as error:
+        flags.note(f"the event types of the pushed policy are unknown: {error}")
+        return declared
 
 
 def _summary(receipt: Receipt) -> str:

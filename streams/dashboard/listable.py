@@ -13,6 +13,7 @@ def listable(decision: Decision, entities: EntityKeys) -> dict[ListKind, str]:
     values: dict[ListKind, str | None] = {
         "email": str(address) if address else None,
         "domain": address.domain if address and not is_provider(address.domain) else None,
+        "phone": entities.get("phone"),
         "ip": entities.get("ip_address"),
         "device": entities.get("device_fingerprint"),
         "card": entities.get("card_fingerprint"),

@@ -17,6 +17,7 @@ from streams.kafka.errors import BrokerUnavailable
 from streams.kafka.gaps import GroupProgress
 from streams.kafka.groups import find_gaps
 from streams.kafka.settings import KafkaSettings
+from streams.kafka.topics import why_events_are_unreadable
 from streams.watcher.topics import sightings_topic, watcher_group
 
 _DAY_MS = 86_400_000
@@ -36,6 +37,8 @@ async def check_broker(settings: Settings) -> AsyncIterator[Finding]:
         f"missing: {', '.join(sorted(names - present))}; start a worker, which creates them, or create them yourself",
         "warn",
     )
+    if kafka.kafka_topic_events in present and (why := await why_events_are_unreadable(kafka)):
+        yield Finding("warn", "topics", why)
     for name, config in configs.items():
         is_input = name in worker_topics(kafka)
         most_days = min(settings.ip_retention_days, settings.decision_retention_days if is_input else 1e9)

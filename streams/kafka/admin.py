@@ -107,4 +107,4 @@ async def consumer_lag(
 
 
 def worker_topics(settings: KafkaSettings) -> list[str]:
-    return [settings.topics[role] for role in ("signups", "orders", "stripe", "feedback", "enrichment")]
+    return [settings.topics[role] for role in ("signups", "orders", "events", "stripe", "feedback", "enrichment")]

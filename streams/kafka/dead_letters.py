@@ -10,8 +10,8 @@ from datetime import UTC, datetime
 
 from pydantic import ValidationError
 
-from schemas import DeadLetter, EventRejected, Feedback, FraudstreamError, Order, PaymentFailed, Signup, read_event
-from schemas.reading import parse_object
+from schemas import DeadLetter, EventRejected, FraudstreamError, Ignored, read_event
+from schemas.reading import declared_type, parse_object
 from streams.kafka.publisher import Outgoing
 from streams.kafka.reading import open_reader
 from streams.kafka.settings import KafkaSettings
@@ -71,20 +71,17 @@ def replay_of(filed: Filed, settings: KafkaSettings) -> Outgoing:
         raise NotReplayable("its value does not match its checksum")
     if topic == settings.kafka_topic_alerts:
         return topic, REPLAYED_ALERT_KEY, value
-    kinds = {
-        settings.kafka_topic_signups: "signup",
-        settings.kafka_topic_orders: "order",
-        settings.kafka_topic_feedback: "feedback",
-    }
-    return topic, None, _pinned(value, kinds[topic], filed) if topic in kinds else value
+    default_types = settings.default_types
+    return topic, None, _pinned(value, default_types[topic], filed) if topic in default_types else value
 
 
 def _pinned(value: bytes, default_type: str, filed: Filed) -> bytes:
     """Give an event the id and time that it lacks, or each replay would count as a new event that happened just now."""
     try:
-        event = read_event(value, default_type, origin=filed.origin, arrived_at=filed.at)
+        its_type = [declared_type(parse_object(value))]  # The policy may have declared it since.
+        event = read_event(value, default_type, origin=filed.origin, arrived_at=filed.at, custom_types=its_type)
     except EventRejected:
         return value
-    if not isinstance(event, Signup | Order | PaymentFailed | Feedback):
+    if isinstance(event, Ignored) or event.topic_role == "stripe":
         return value
     return json.dumps(parse_object(value) | event.model_dump(mode="json", include={"event_id", "occurred_at"})).encode()

@@ -20,6 +20,10 @@ class TopicMissing(BrokerUnavailable):
     """Kafka answers, but lacks a topic or partition that we need."""
 
 
+class AccessDenied(BrokerUnavailable):
+    """Kafka answers, but its ACLs keep us from a topic or a group."""
+
+
 class RecordTooLarge(FraudstreamError):
     """Kafka will never take this record, however often it is sent."""
 
@@ -70,7 +74,7 @@ def _explained(error: BaseException, settings: KafkaSettings) -> FraudstreamErro
         case errors.SaslAuthenticationFailed() | errors.UnsupportedSaslMechanismError():
             return BrokerUnavailable(f"{where} refused the login; check the KAFKA_SASL_* settings")
         case errors.TopicAuthorizationFailedError() | errors.GroupAuthorizationFailedError():
-            return BrokerUnavailable(f"{where} denies access ({error}); check its ACLs")
+            return AccessDenied(f"{where} denies access ({error}); check its ACLs")
         case ssl.SSLCertVerificationError():
             return BrokerUnavailable(f"{where} is not trusted ({error.verify_message}); check KAFKA_SSL_CA_FILE")
     check = "KAFKA_BOOTSTRAP_SERVERS"

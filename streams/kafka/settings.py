@@ -14,6 +14,8 @@ DEFAULT_PORT = 9092
 METADATA_MAX_AGE_S = 10
 """How soon a client learns of an added partition."""
 
+_EVENTS_TOPIC = "fraud.events"
+
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{1,200}$")]
 
 
@@ -54,6 +56,8 @@ class KafkaSettings(EnvSettings):
     """Where signups are read from."""
     kafka_topic_orders: Name = "fraud.orders"
     """Where orders and failed payments are read from."""
+    kafka_topic_events: Name = _EVENTS_TOPIC
+    """Where logins and your own types are read from. If another setting names `fraud.events`: `fraud.other-events`."""
     kafka_topic_stripe: Name = "fraud.stripe"
     """Where Stripe's webhook bodies are read from."""
     kafka_topic_feedback: Name = "fraud.feedback"
@@ -103,6 +107,13 @@ class KafkaSettings(EnvSettings):
             raise ValueError("must be a time between 1970 and now; one without a zone is read as UTC")
         return moment
 
+    @model_validator(mode="before")
+    @classmethod
+    def _events_topic_gives_way(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """Release 0.1 had no such topic, so its default name may be in use for another."""
+        is_taken = any(value == _EVENTS_TOPIC for name, value in given.items() if name.startswith("kafka_topic_"))
+        return {"kafka_topic_events": "fraud.other-events", **given} if is_taken else given
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.uses_sasl and not (self.kafka_sasl_username and self.kafka_sasl_password):
@@ -120,6 +131,17 @@ class KafkaSettings(EnvSettings):
         """Each topic's name by its role: `signups`, `decisions`, `dead_letters` and so on."""
         prefix = "kafka_topic_"
         return {field.removeprefix(prefix): name for field, name in self if field.startswith(prefix)}
+
+    @property
+    def default_types(self) -> dict[str, str]:
+        """For each input topic, the `default_type` with which `schemas.read_event` reads its records."""
+        return {
+            self.kafka_topic_signups: "signup",
+            self.kafka_topic_orders: "order",
+            self.kafka_topic_events: "",
+            self.kafka_topic_stripe: "stripe",
+            self.kafka_topic_feedback: "feedback",
+        }
 
     def client_options(self) -> dict[str, Any]:
         """The arguments that connect any of aiokafka's clients. They hold the password: never log them."""

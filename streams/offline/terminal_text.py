@@ -32,7 +32,7 @@ def readable(value: bytes | None) -> Text:
 
 def decision_lines(decision: Decision) -> Text:
     summary = decision.risk_summary
-    who = (decision.email or decision.user_id, decision.ip_address)
+    who = (decision.email or decision.phone or decision.user_id, decision.ip_address)
     notes = [
         f"revision {decision.revision}" if decision.revision > 1 else "",
         "look-ups pending" if decision.enrichment.status == "PENDING" else "",

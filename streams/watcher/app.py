@@ -53,7 +53,7 @@ async def serve_watcher(health: Health) -> None:
             producer_request_timeout=kafka.kafka_timeout_s,
         )
         own_topics = _add_wave_agents(app, servers, waves)
-        await ensure_topics(kafka, {**topic_configs(kafka), **own_topics})
+        await ensure_topics(kafka, {**topic_configs(kafka), **own_topics}, optional=[kafka.kafka_topic_events])
         await _require_equal_partitions(kafka, own_topics)
         shared = kafka.kafka_topic_decisions, kafka.kafka_topic_alerts, kafka.kafka_topic_dead_letters
         used_topics = {name: topic_configs(kafka)[name] for name in shared} | own_topics

@@ -40,7 +40,8 @@ async def publish_if_due(servers: Servers, settings: DigestSettings, now: dateti
     key = claim_key(day)
     if now.hour < settings.digest_hour_utc or not await store.command("SET", key, "claimed", "NX", "EX", _CLAIM_S):
         return
-    digest = await servers.engine.board.digest(settings.digest_size)
+    await servers.engine.refresh()
+    digest = await servers.engine.board.digest(settings.digest_size, servers.engine.policy.event_types)
     if digest.open_reviews:
         alert = DailyDigestAlert(alert_id=stable_id("daily_digest", day.isoformat()), timestamp=now, data=digest)
         await servers.publish([(servers.kafka.kafka_topic_alerts, alert.alert_id, alert.model_dump_json().encode())])

@@ -1,4 +1,4 @@
-"""The worker's five Faust agents."""
+"""The worker's Faust agents: one for each input topic, and one for enrichment."""
 
 import asyncio
 import logging
@@ -10,7 +10,7 @@ from streams.agents.outlet import Outlet
 from streams.agents.topic_keeper import TopicKeeper
 from streams.kafka.publisher import Publisher, open_publisher
 from streams.kafka.settings import KafkaSettings
-from streams.kafka.topics import ensure_topics, topic_configs
+from streams.kafka.topics import ensure_topics, topic_configs, why_events_are_unreadable
 from streams.process import garbage
 from streams.process.health import Health
 from streams.worker.delivery import Delivery
@@ -36,12 +36,11 @@ async def serve_worker(settings: Settings, health: Health) -> None:
 async def run_agents(engine: Engine, publisher: Publisher, kafka: KafkaSettings, health: Health) -> None:
     app, outlet = BatchApp(kafka.kafka_group_id, kafka, health, store=engine.store), Outlet(publisher, kafka, health)
     batch_size = WorkerSettings.load().worker_batch_size
-    for topic, default_type in (
-        (kafka.kafka_topic_signups, "signup"),
-        (kafka.kafka_topic_orders, "order"),
-        (kafka.kafka_topic_stripe, "stripe"),
-        (kafka.kafka_topic_feedback, "feedback"),
-    ):
+    default_types, topics = kafka.default_types, dict(topic_configs(kafka))
+    if why := await why_events_are_unreadable(kafka):
+        log.warning("%s", why)
+        del default_types[kafka.kafka_topic_events], topics[kafka.kafka_topic_events]
+    for topic, default_type in default_types.items():
         # Three at a time: one batch uses the processor while another waits for Redis, and a third for Kafka.
         events = Delivery(app, Events(engine, kafka, default_type), outlet, in_order=True)
         app.batch_agent(topic, events.deliver, batch_size=batch_size, concurrency=3)
@@ -53,7 +52,7 @@ async def run_agents(engine: Engine, publisher: Publisher, kafka: KafkaSettings,
     await app.serve(
         health.watch("redis", engine.ping),
         health.watch("kafka", publisher.ping),
-        TopicKeeper(app, topic_configs(kafka)).run(),
+        TopicKeeper(app, topics).run(),
         _maintain(engine, health),
     )
 

@@ -9,14 +9,14 @@ from typing import Any, Protocol
 
 from pydantic import ValidationError
 
-from schemas import Event, EventRejected, Feedback, Ignored, Order, PaymentFailed, Signup, read_event
+from schemas import Event, EventRejected, Ignored, read_event
 from schemas.decisions import EnrichmentJob
+from schemas.events import model_of
 from schemas.reading import declared_type, parse_object
 from scoring import Engine
 from scoring.outcomes import Outcome, outcomes_of
 from streams.agents.inbox import Record
 from streams.kafka.settings import KafkaSettings
-from streams.kafka.topics import topic_of_type
 
 
 class Source(Protocol):
@@ -28,44 +28,51 @@ class Source(Protocol):
 
 
 class Events:
-    """Signups, orders, Stripe's events or feedback, each taken only from the topic of its type."""
+    """The events of one input topic. Each type is taken only from its own topic."""
 
     def __init__(self, engine: Engine, kafka: KafkaSettings, default_type: str) -> None:
         self._engine = engine
-        self._kafka = kafka
+        self._kafka, self._topics = kafka, kafka.topics
         self._default_type = default_type
 
     async def decide(self, records: Sequence[Record]) -> list[Outcome]:
+        if records[0].topic == self._kafka.kafka_topic_events:
+            await self._engine.refresh()  # A policy that was pushed a moment ago may declare their types.
         now_ms = time.time() * 1000
         return await outcomes_of([self._read(record, now_ms) for record in records], self._engine.process)
 
     async def try_canary(self) -> None:
-        await self._engine.process([_canary(self._default_type)])
+        await self._engine.process([_canary(self._default_type or "login")])
 
     def _read(self, record: Record, now_ms: float) -> Event | Ignored | EventRejected:
         # The time tells apart two records at one offset, when a topic has been deleted and made again.
         origin = f"{record.topic}:{record.partition}:{record.offset}:{record.timestamp}"
         arrived_at = datetime.fromtimestamp((record.timestamp if 0 < record.timestamp < now_ms else now_ms) / 1000, UTC)
+        custom_types = self._engine.policy.document.event_types
         try:
-            event = read_event(record.value, self._default_type, origin=origin, arrived_at=arrived_at)
+            event = read_event(
+                record.value, self._default_type, origin=origin, arrived_at=arrived_at, custom_types=custom_types
+            )
         except EventRejected as rejection:
             return self._naming_its_topic(rejection, record) if rejection.code == "not_a_stripe_event" else rejection
         # Whoever may write signups must not thereby be able to label people, by feedback or by a Stripe dispute.
-        event_type = event.type if isinstance(event, Signup | Order | PaymentFailed | Feedback) else "stripe"
-        topic = topic_of_type(event_type, self._kafka)
+        if isinstance(event, Ignored) or event.topic_role == "stripe":
+            event_type, topic = "stripe", self._topics["stripe"]
+        else:
+            event_type, topic = event.type, self._topics[event.topic_role]
         if topic != record.topic:
             return EventRejected("wrong_topic", _where_to_send(event_type, topic))
         return event
 
     def _naming_its_topic(self, rejection: EventRejected, record: Record) -> EventRejected:
         event_type = declared_type(parse_object(record.value))
-        topic = topic_of_type(event_type, self._kafka)
-        if topic in (None, record.topic):
+        model = model_of(event_type, self._engine.policy.document.event_types)
+        if model is None:
             return rejection
-        return EventRejected(rejection.code, _where_to_send(event_type, topic))
+        return EventRejected(rejection.code, _where_to_send(event_type, self._topics[model.topic_role]))
 
 
-def _where_to_send(event_type: str, topic: str | None) -> str:
+def _where_to_send(event_type: str, topic: str) -> str:
     return f"{event_type} events are read only from {topic}; send it there"
 
 

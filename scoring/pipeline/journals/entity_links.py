@@ -28,14 +28,16 @@ def open_indexes(
 ) -> OpenIndexes:
     facts, event = context.facts, context.facts.event
     head = pack_head(now_s, context.at_us, context.ref)
-    by_account = head + context.digests.get("user_id", NO_TAG)[:TAG_BYTES]
+    # Anybody can name any account in a login that fails, so that links the account to no device or address.
+    account = NO_TAG if "login_failed" in facts.selectors else context.digests.get("user_id", NO_TAG)
+    by_account = head + account[:TAG_BYTES]
     opened = OpenIndexes({})
     to_read: tuple[str, ...] = ()
     if "referral" in facts.selectors:
         to_read = _READ_BY_REFERRAL
         referrer = hasher.entity("user_id", facts.entities["referrer_id"])
         opened.referrer = batch.open(index_key(referrer), shapes.of["user_id"], EVERYTHING)
-    elif event.event_type == "order":
+    elif event.event_type != "signup":
         to_read = ("user_id",)
     for entity, digest in context.digests.items():
         entry = head + _account_value(context) if entity == "user_id" else by_account
@@ -59,7 +61,7 @@ def read_links(hasher: Hasher, context: ScoringContext, opened: OpenIndexes) -> 
     state = context.facts.state
     if opened.referrer:
         state.shared_with_referrer = _shared_with_referrer(hasher, context, opened, opened.referrer)
-    elif context.facts.event.event_type == "order" and "user_id" in opened.of:
+    elif context.facts.event.event_type != "signup" and "user_id" in opened.of:
         signup = next(opened.of["user_id"].matching(SIGNED_UP), None)
         state.account_age_s = (context.at_us - signup.at_us) / 1e6 if signup else None
     if opened.attempt:
@@ -70,7 +72,8 @@ def read_links(hasher: Hasher, context: ScoringContext, opened: OpenIndexes) -> 
 def _account_value(context: ScoringContext) -> bytes:
     is_signup = context.facts.event.event_type == "signup"
     has_ip = "ip_address" in context.digests and not context.scope.startswith(TEST_PREFIX)
-    return (SIGNED_UP if is_signup else SEEN) + (WITH_IP if has_ip else WITHOUT_IP)
+    is_own_ip = has_ip and "login_failed" not in context.facts.selectors
+    return (SIGNED_UP if is_signup else SEEN) + (WITH_IP if is_own_ip else WITHOUT_IP)
 
 
 def _shared_with_referrer(hasher: Hasher, context: ScoringContext, opened: OpenIndexes, referrers: View) -> list[str]:

@@ -1,16 +1,11 @@
 """Record an event in its velocity tables, and read them."""
 
-from typing import Any
-
-from schemas.parsing.readers import MAX_AMOUNT
-from scoring.entities.keys import ENTITY_NAMES
 from scoring.features import windows
+from scoring.features.table_inputs import TableInputs
 from scoring.pipeline.context import ScoringContext
 from scoring.policy.compiled import Plan, Series, SeriesUse
 from scoring.store.journal import NO_TAG, TAG_BYTES, JournalBatch, Shape, View, pack_head
 from scoring.store.keys import Hasher
-
-_ENTITIES = frozenset(ENTITY_NAMES)
 
 OpenTables = list[tuple[SeriesUse, View | None]]
 
@@ -20,11 +15,12 @@ def open_tables(
 ) -> OpenTables:
     at_s = context.at_us // 10**6
     head = pack_head(at_s, context.at_us, context.entry_id)
+    inputs = TableInputs.of(context.facts)
     opened: OpenTables = []
     for use in plan.series:
         series, view = use.series, None
-        if (key := _text(context, series.by)) is not None:
-            value = _value(hasher, context, series) if use.records else None
+        if (key := inputs.text(series.by)) is not None:
+            value = _value(hasher, context, inputs, series) if use.records else None
             view = batch.open(
                 series.key(hasher, key, context.scope),
                 shapes[series.identity],
@@ -46,28 +42,11 @@ def read_tables(opened: OpenTables, at_us: int) -> dict[str, int | float | None]
     return results
 
 
-def _text(context: ScoringContext, field: str) -> str | None:
-    if field in _ENTITIES:
-        return context.facts.entities.get(field)
-    value = context.facts.field_at(field)
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    return None if value in (None, "") or isinstance(value, dict | list) else str(value)
-
-
-def _value(hasher: Hasher, context: ScoringContext, series: Series) -> bytes | None:
+def _value(hasher: Hasher, context: ScoringContext, inputs: TableInputs, series: Series) -> bytes | None:
     """None if there is nothing to record."""
     if series.value and series.is_sum:
-        number = _number(context.facts.field_at(series.value))
+        number = inputs.number(series.value)
         return None if number is None else windows.NUMBER.pack(number)
-    if series.value and (text := _text(context, series.value)) is not None:
+    if series.value and (text := inputs.text(series.value)) is not None:
         return (context.digests.get(series.value) or hasher.entity(series.value, text))[:TAG_BYTES]
     return None if series.needs_value else NO_TAG
-
-
-def _number(value: Any) -> float | None:
-    """Stripe's metadata, and a spreadsheet's, hold numbers as text."""
-    try:
-        return float(value) if not isinstance(value, bool) and abs(float(value)) <= MAX_AMOUNT else None
-    except (TypeError, ValueError, OverflowError):
-        return None

@@ -135,7 +135,7 @@ class CheckoutReviser:
         latest = record.latest()
         if not (latest.payment and latest.payment.stripe_type) or latest.payment.checkout_session:
             return None
-        fields = dict(latest) | dict(latest.payment) | {"stripe_account": latest.payment.account}
+        fields = latest.event_fields()
         event = StripePayment.model_validate({name: fields.get(name) for name in StripePayment.model_fields})
         if event.customer is None and (event.user_id or "").startswith("cus_"):  # The first release kept only this.
             event = event.model_copy(update={"customer": event.user_id})

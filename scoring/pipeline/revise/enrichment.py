@@ -5,8 +5,9 @@ from functools import partial
 
 from pydantic_core import from_json, to_json
 
-from schemas import Decision, EventRejected, Ignored, Order, Signup
+from schemas import Decision, EventRejected, Ignored
 from schemas.decisions import Enrichment
+from schemas.events import BUILT_IN_MODELS, CustomEvent, ScoredEvent
 from scoring import metrics
 from scoring.clock import Clock, now
 from scoring.features.facts import Facts, StoredState
@@ -91,8 +92,9 @@ class EnrichmentReviser:
 
     def _unpack(self, record: DecisionRecord) -> Facts:
         pending = from_json(record.unfinished)
-        model = Signup if pending["event"]["type"] == "signup" else Order
-        facts = self._builder.facts_of(model.model_validate(pending["event"]))
+        event = BUILT_IN_MODELS.get(pending["event"]["type"], CustomEvent).model_validate(pending["event"])
+        assert isinstance(event, ScoredEvent)
+        facts = self._builder.facts_of(event)
         facts.state = StoredState(**{_HISTORY[key]: value for key, value in pending["history"].items()})
         facts.state.was_referred_before = pending.get("was_referred_before", False)
         return facts

@@ -23,7 +23,7 @@ from scoring.store.entity_index import Attempt, IndexShapes, index_key
 from scoring.store.entity_labels import EntityLabel
 from scoring.store.journal import JournalEntry
 from scoring.store.keys import Hasher
-from scoring.store.records import EVENT_TYPES, FORGOTTEN, DecisionRecord, event_ref, record_key
+from scoring.store.records import FORGOTTEN, DecisionRecord, event_ref, id_digest, record_key
 from scoring.store.waiting import PendingReview, waiting_key
 
 MAX_REVISIONS = 100
@@ -52,14 +52,16 @@ class ReviewReviser:
     """How long a review waits for its target."""
     clock: Clock
 
-    async def apply_feedback(self, feedback: Feedback) -> Outcome:
+    async def apply_feedback(self, feedback: Feedback, event_types: Sequence[str]) -> Outcome:
+        """A `target_event_type` that is none of `event_types` may be misspelt, so all of them are searched too."""
         assert feedback.occurred_at
         review = Review(label=feedback.label, reviewer=feedback.reviewer, note=feedback.note, at=feedback.occurred_at)
         cause = f"feedback:{feedback.event_id}"
-        pending = PendingReview(cause=cause, review=review, target_type=feedback.target_event_type)
-        types = [feedback.target_event_type] if feedback.target_event_type else EVENT_TYPES
+        named = feedback.target_event_type
+        pending = PendingReview(cause=cause, review=review, target_type=named if named in event_types else None)
+        types = [pending.target_type] if pending.target_type else [*event_types, *filter(None, [named])]
         refs = [event_ref(self.hasher, event_type, feedback.target_event_id) for event_type in types]
-        key = waiting_key(refs[0][:-1])
+        key = waiting_key(id_digest(self.hasher, feedback.target_event_id))
 
         if not (targets := await self._targets(refs, pending)):
             await waiting.add(self.store, key, pending, self.wait_s)

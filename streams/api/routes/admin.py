@@ -8,11 +8,12 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from schemas import Decision, EventRejected
 from schemas.parsing import readers
-from scoring.board.queue import Kind, State
+from scoring.board.queue import KINDS, Kind, State
 from scoring.labels import FraudLabel, LabelKind
 from scoring.lists import ListEntry, ListKind, ListName
 from streams.api.errors import Refusal, documented
 from streams.api.guards import admin_key
+from streams.api.known_types import require_type
 from streams.api.services import Services
 
 router = APIRouter(
@@ -70,6 +71,7 @@ async def review_queue(
     limit: _Limit = 50,
 ) -> Decisions:
     """Flagged decisions that wait for a review, or those that had one. `POST /api/v1/feedback` closes one."""
+    await require_type(services.engine, "kind", kind, KINDS)
     total, items = await services.engine.board.queue.page(state, kind, offset, limit, order == "newest")
     return Decisions(total=total, items=items, next_offset=_next(offset, limit, total))
 
@@ -122,7 +124,7 @@ async def fraud_labels(
     offset: _Offset = 0,
     limit: _Limit = 50,
 ) -> FraudLabels:
-    """The fraud labels in force against one account, inbox, device or card, newest first."""
+    """The fraud labels in force against one account, inbox, phone, device or card, newest first."""
     labels = await services.engine.labels.of(kind, value, stripe_account, livemode)
     total = len(labels)
     return FraudLabels(total=total, items=labels[offset : offset + limit], next_offset=_next(offset, limit, total))
@@ -146,7 +148,7 @@ async def clear_velocity(services: Services, ip_address: str) -> dict[str, int]:
 
 @router.post("/forget")
 async def forget(services: Services, person: Person) -> dict[str, int]:
-    """Erase a person, named by email, user id or both. Answers with how much was removed."""
+    """Erase a person, named by email, user id or phone. Answers with how much was removed."""
     return (await services.engine.forget(**dict(person)))._asdict()
 
 

@@ -1,4 +1,4 @@
-"""Scoring signups and orders, sending feedback and reading decisions."""
+"""Scoring events, sending feedback and reading decisions."""
 
 from typing import Annotated, Any, Literal
 
@@ -7,13 +7,14 @@ from pydantic import BaseModel
 
 from schemas import Decision, EventRejected, Feedback, Order, PaymentFailed, Signup
 from schemas.decisions import Enrichment
-from schemas.events import EventType
+from schemas.events import BUILT_IN_MODELS, MODELS, EventType, ScoredEvent
 from schemas.parsing.address import parse_address
 from schemas.reading import parse_object
 from streams.api.bodies import takes
 from streams.api.errors import Refusal, about_event, documented
 from streams.api.guards import either_key, feedback_key, scoring_key
 from streams.api.intake import Stamped, stamp
+from streams.api.known_types import require_type
 from streams.api.services import Services
 
 router = APIRouter(prefix="/api/v1", tags=["Scoring"], dependencies=[Depends(scoring_key)])
@@ -26,6 +27,11 @@ _SCORES: dict[str, Any] = {"response_model": Decision, "responses": documented(4
 _A_SIGNUP = takes(Signup, example={"email": "ana@mailinator.com", "ip_address": "203.0.113.7", "user_id": "u-1"})
 _AN_ORDER = takes(
     Order, PaymentFailed, example={"order_id": "1001", "user_id": "u-1", "amount": 4200, "currency": "usd"}
+)
+_SCORED_TYPES = [name for name, model in BUILT_IN_MODELS.items() if issubclass(model, ScoredEvent)]
+_ANY_EVENT = takes(
+    *(model for model in MODELS if issubclass(model, ScoredEvent)),
+    example={"type": "login", "user_id": "u-1", "success": True, "ip_address": "203.0.113.7"},
 )
 _FEEDBACK = takes(Feedback, example={"target_event_id": "s-1", "label": "legit", "reviewer": "ana"})
 
@@ -66,6 +72,14 @@ async def score_order(services: Services, request: Request, device: _Device = No
     return Response(revision.raw, media_type="application/json")
 
 
+@router.post("/events", openapi_extra=_ANY_EVENT, **_SCORES)
+async def score_event(services: Services, request: Request, device: _Device = None) -> Response:
+    """Score a login, an event of one of the policy's `event_types`, or any other that names its `type`."""
+    body, custom_types = await _body(request, device), await services.engine.custom_types()
+    revision = await services.intake.score(stamp(body, "", *_SCORED_TYPES, custom_types=custom_types), wait=True)
+    return Response(revision.raw, media_type="application/json")
+
+
 @shared_router.post(
     "/feedback",
     status_code=202,
@@ -79,13 +93,19 @@ async def send_feedback(services: Services, request: Request) -> FeedbackReceipt
     feedback = stamped.event
     assert isinstance(feedback, Feedback) and feedback.event_id
     with about_event(feedback.event_id):
-        if len(await services.engine.archive.revisions(feedback.target_event_id, feedback.target_event_type)) > 1:
+        await services.engine.refresh()
+        target_type = (
+            feedback.target_event_type if feedback.target_event_type in services.engine.policy.event_types else None
+        )
+        if len(await services.engine.archive.revisions(feedback.target_event_id, target_type)) > 1:
             raise EventRejected("ambiguous_target", "events of several types have this id; add target_event_type")
         (outcome,) = await services.intake.review([stamped])
         if outcome.error:
             raise outcome.error
     status: Any = outcome.ignored.kind if outcome.ignored else "applied"
     warnings, decision = list(feedback.warnings), outcome.decision
+    if feedback.target_event_type != target_type:
+        warnings.append("target_event_type is no type that the policy has, so every type was searched")
     if decision and decision.review and decision.review.label != feedback.label:
         warnings.append("event_id was already used for feedback with another label, so this changed nothing")
     return FeedbackReceipt(event_id=feedback.event_id, status=status, decision=decision, warnings=warnings)
@@ -96,6 +116,7 @@ async def read_decision(services: Services, event_id: str, event_type: EventType
     """The latest revision for an event, whether it came by HTTP or by Kafka."""
     found = await services.engine.archive.revisions(event_id, event_type)
     if not found:
+        await require_type(services.engine, "event_type", event_type)
         raise Refusal(404, "not_found", "no decision is stored for this event")
     if len(found) > 1:
         raise Refusal(409, "ambiguous_id", "events of several types have this id; add ?event_type=")
@@ -112,7 +133,7 @@ async def _body(request: Request, device: str | None = None) -> dict[str, Any]:
 async def _signup(request: Request, device: str | None) -> Stamped:
     stamped = stamp(await _body(request, device), "signup")
     assert isinstance(stamped.event, Signup)
-    if parse_address(stamped.event.email) is None:
+    if stamped.event.email is not None and parse_address(stamped.event.email) is None:
         raise EventRejected("invalid_email", "email is not an email address")
     return stamped
 

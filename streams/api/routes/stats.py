@@ -92,7 +92,7 @@ async def overview(services: Services, period: Period = "24h") -> Overview:
         credit_withheld=total.credit_withheld,
         timeline=[Step(start=step.start, by_action=step.figures.by_action) for step in timeline.steps],
         rules=total.rules(),
-        open_reviews=(await board.queue.sizes())["open"],
+        open_reviews=(await board.queue.sizes(services.engine.policy.event_types))["open"],
         unique={dimension: ranking.unique for dimension, ranking in rankings.items()},
         busiest={dimension: ranking.top for dimension, ranking in rankings.items()},
         attack_waves=[alert.data for alert in await board.waves.recent()],

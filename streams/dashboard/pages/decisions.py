@@ -21,6 +21,7 @@ _MOST_FOUND = 100
 _REF = re.compile(r"[0-9a-f]{22}")
 _SEARCHED: tuple[Searchable, ...] = (
     "email",
+    "phone",
     "user_id",
     "order_id",
     "ip_address",

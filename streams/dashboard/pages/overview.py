@@ -29,7 +29,7 @@ async def overview(services: Services, request: Request, period: Period | None =
         figures=timeline.total,
         chart=stacked_bars(timeline),
         rankings={dimension: await board.counts.busiest(dimension, limit=6) for dimension in DIMENSIONS},
-        open_reviews=sum((await board.queue.sizes())["open"].values()),
+        open_reviews=sum((await board.queue.sizes(services.engine.policy.event_types))["open"].values()),
         waves=await board.waves.recent(_ROWS),
         signups=await board.logs.recent(_ROWS, signups_only=True),
         lag=await services.lag.by_topic(),

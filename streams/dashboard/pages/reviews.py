@@ -5,9 +5,10 @@ from typing import Annotated, Any, Literal
 from fastapi import Form, Query, Request, Response
 
 from schemas.events import Label
-from scoring.board.queue import Kind, State
+from scoring.board.queue import KINDS, Kind, State
 from streams.api.errors import Refusal
 from streams.api.intake import stamp
+from streams.api.known_types import require_type
 from streams.api.services import Services
 from streams.dashboard.pages.decisions import stored_decisions
 from streams.dashboard.rendering import render
@@ -30,8 +31,9 @@ async def queue(
     page: _PageNumber = 1,
 ) -> Response:
     reviews = services.engine.board.queue
-    sizes = await reviews.sizes()
-    total = sizes[state][kind] if kind else sum(sizes[state].values())
+    await require_type(services.engine, "kind", kind, KINDS)
+    sizes = await reviews.sizes(services.engine.policy.event_types)
+    total = sizes[state].get(kind, 0) if kind else sum(sizes[state].values())
     page = min(page, max(1, -(-total // PAGE_SIZE)))  # Reviewing the last page empties it.
     found = await reviews.page(state, kind, (page - 1) * PAGE_SIZE, PAGE_SIZE, order == "newest")
     choice: dict[str, Any] = {"state": state, "kind": kind, "order": order, "page": page}

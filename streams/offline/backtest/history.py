@@ -94,7 +94,7 @@ def load_history(path: Path, options: FileOptions, notify: Notify = lambda note:
                 timeline.append((known_at, True, ReplayStep(_review(identity, label, known_at), line, None)))
     if not seen:
         why = next((f"; line {p.first_line}: {p.message}" for p in history.problems.values()), "")
-        raise FileUnreadable(f"{shown(path, 200)} holds no signup, order or payment{why}")
+        raise FileUnreadable(f"{shown(path, 200)} holds no signup, order, payment or other event to decide{why}")
     # Feedback comes after the events of the same instant: it cannot have been known when they were decided.
     history.steps = [step for *_, step in sorted(timeline, key=lambda item: item[:2])]
     return history

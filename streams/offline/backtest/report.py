@@ -75,7 +75,7 @@ class Change(BaseModel):
 
 class Volumes(BaseModel):
     events: int
-    """Signups, orders and payments that got a decision."""
+    """Those that got a decision."""
     labelled: int
     fraud: int
     legit: int

@@ -5,17 +5,17 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from schemas.parsing.field_names import MAX_NAME_LENGTH, USUAL_NAMES, names_of, squeezed
+from schemas.parsing.field_names import MAX_NAME_LENGTH, squeezed
+from streams.offline.files.fields import LABEL_FIELDS, USUAL_NAMES
 from streams.offline.files.options import FileOptions, FileUnreadable, shown
 
-LABEL_FIELDS = ("label", "labelled_at")
 PAST_DECISION = ("decision_score", "decision_action", "decision_reasons", "decision_policy")
 """Columns that `export` writes for people to read, and that no rule may see."""
 _HINDSIGHT = re.compile(
     r"fraud|label|legit|chargeback|charged_?back|dispute|refunded|verdict|(^|_)(review|ban(ned)?(_|$)|outcome|class$)"
 )
 _WORD_BREAK = re.compile(r"[\W_]+|(?<=[a-z0-9])(?=[A-Z])")
-_NAMES = {field: names_of(field) for field in USUAL_NAMES}
+_NAMES = {field: [squeezed(name) for name in (field, *names)] for field, names in USUAL_NAMES.items()}
 _KNOWN = frozenset(name for names in _NAMES.values() for name in names)
 
 

@@ -7,16 +7,17 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
+from schemas.parsing import readers
 from streams.offline.files.drafts import Draft
+from streams.offline.files.fields import fields_read_by
 from streams.offline.files.numbers import Numbers, as_json, currency_code, read_money, split_unit, units_of
 from streams.offline.files.options import Ambiguous, FileOptions, FileUnreadable
 from streams.offline.files.spreadsheet import digits_of
 from streams.offline.files.times import Times
 
-_TIMES = ("occurred_at", "labelled_at")
-_IDS = ("event_id", "user_id", "order_id", "target_event_id", "referral.referrer_id", "device_fingerprint")
-_DIGITS = (*_IDS, "card_fingerprint", "phone")
-_NUMBERS = ("referral.credit", "scores.email", "scores.ip", "scores.phone")
+_TIMES = (*fields_read_by(readers.read_time), "labelled_at")
+_DIGITS = fields_read_by(readers.read_id, readers.read_digits, readers.read_card_bin)
+_NUMBERS = fields_read_by(readers.read_number, readers.read_score)
 _IS_A_CODE = re.compile(r"0\d.*|\+\d+|\d{16,}")
 _BOOLEANS = {"true": True, "false": False}
 

@@ -4,18 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from schemas import Feedback, Order, PaymentFailed, Signup
-from streams.offline.files.columns import (
-    LABEL_FIELDS,
-)
-
 Notify = Callable[[str], None]
 """Told of each choice that was made about the file as a whole."""
-
-FIELDS_OF_TYPE = {
-    model.model_fields["type"].default: {*model.model_fields, *LABEL_FIELDS, "time_of_day", "stripe_event"}
-    for model in (Signup, Order, PaymentFailed, Feedback)
-}
 
 
 @dataclass

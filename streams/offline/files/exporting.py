@@ -7,18 +7,22 @@ from typing import Any, TextIO
 
 from schemas import Decision
 from schemas.decisions import Payment
+from schemas.events import MODELS, ScoredEvent
 from streams.offline.files.columns import PAST_DECISION
 from streams.offline.files.spreadsheet import guarded
 
 Row = dict[str, Any]
 
 _REVIEW = ("label", "labelled_at", "reviewer", "note")
-COLUMNS = [
+_FIRST_COLUMNS = [
     *("type", "event_id", "occurred_at", *_REVIEW, *PAST_DECISION),
     *("user_id", "order_id", "email", "ip_address", "device_fingerprint", "user_agent"),
     *("amount", "currency", "billing_country", "ip_country", "card_fingerprint"),
     *("referral", "scores", "metadata", "stripe_event"),
 ]
+_EVENT_FIELDS = [name for model in MODELS if issubclass(model, ScoredEvent) for name in model.readers]
+COLUMNS = list(dict.fromkeys((*_FIRST_COLUMNS, *_EVENT_FIELDS)))
+"""The columns of release 0.1 keep their places."""
 
 
 def history_row(revisions: Sequence[Decision]) -> Row:
@@ -41,6 +45,7 @@ def history_row(revisions: Sequence[Decision]) -> Row:
 
 def _event(decision: Decision) -> Row:
     row = decision.model_dump(mode="json", include=set(COLUMNS) - {"referral"}) | {"type": decision.event_type}
+    row |= (decision.attributes or {}) | {"phone": decision.normalized_phone or decision.phone}
     if decision.referral:
         row["referral"] = decision.referral.model_dump(include={"referrer_id", "kind", "credit"}, exclude_none=True)
     if decision.tri_risk:
@@ -55,24 +60,34 @@ def _event(decision: Decision) -> Row:
 
 def _stripe_event(decision: Decision, payment: Payment) -> Row:
     """The smallest webhook body that reads as the original did."""
+    told = decision.attributes or {}
     card = {
         "fingerprint": payment.card_fingerprint,
         "country": payment.card_country,
+        "iin": told.get("card_bin"),
+        "brand": told.get("card_brand"),
+        "funding": told.get("card_funding"),
+        "wallet": {"type": told.get("wallet")},
+        "three_d_secure": {"result": "authenticated" if told.get("authenticated") else None},
         "checks": payment.checks and payment.checks.model_dump(),
     }
-    billing = {"email": decision.email, "address": {"country": decision.billing_country}}
+    details = {"type": told.get("payment_method_type"), "card": card}
+    address = {"country": decision.billing_country, "postal_code": told.get("postal_code")}
+    billing = {"email": decision.email, "phone": decision.phone, "address": address}
+    advice = {"advice_code": told.get("advice_code")}
     charge: Row = {
         "id": payment.charge_id,
         "payment_intent": payment.payment_intent,
         "failure_code": payment.failure_code,
-        "outcome": payment.radar and payment.radar.model_dump(),
-        "payment_method_details": {"card": card},
+        "outcome": payment.radar and payment.radar.model_dump() | advice,
+        "payment_method_details": details,
         "billing_details": billing,
     }
     subject = charge
     if not (payment.stripe_type or "").startswith("charge."):
-        method = {"card": card, "billing_details": billing}
+        method = details | {"billing_details": billing}
         error = {"charge": payment.charge_id, "code": payment.failure_code, "payment_method": method}
+        error |= advice | {"decline_code": told.get("decline_code")}
         subject = {
             "id": payment.payment_intent,
             "latest_charge": charge if payment.charge_id else None,
@@ -82,6 +97,8 @@ def _stripe_event(decision: Decision, payment: Payment) -> Row:
     metadata = (decision.metadata or {}) | _from_checkout(decision, payment)
     customer = payment.customer or (None if metadata.get("user_id") else decision.user_id)
     subject |= {"amount": decision.amount, "currency": decision.currency, "customer": customer}
+    subject["shipping"] = {"address": {"country": told.get("shipping_country")}}
+    subject["off_session"] = told.get("off_session") or None
     envelope = {
         "id": decision.event_id,
         "object": "event",

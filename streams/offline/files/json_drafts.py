@@ -8,10 +8,10 @@ from schemas import EventRejected
 from schemas.reading import parse_object
 from schemas.stripe import stripe_envelope
 from streams.offline.files.columns import (
-    LABEL_FIELDS,
     assign,
 )
-from streams.offline.files.drafts import FIELDS_OF_TYPE, Draft, Notify
+from streams.offline.files.drafts import Draft, Notify
+from streams.offline.files.fields import LABEL_FIELDS, file_fields_of
 from streams.offline.files.json_text import json_records
 from streams.offline.files.options import FileOptions, shown
 from streams.offline.files.text import Lines, check_decoded
@@ -54,9 +54,10 @@ def _renamed(line: int, body: dict[str, Any], columns: dict[str, str], options: 
     fields = {name: body[key] for name, key in columns.items()}
     given = fields.get("type")
     if columns.get("type", "type").lower() != "type":
-        given = read_type(given) or (given if "type" in options.mapped else None)
+        given = read_type(given, options) or (given if "type" in options.mapped else None)
     kind = ("" if given is None else str(given)).strip().lower() or options.type or "signup"
-    known = FIELDS_OF_TYPE.get(kind, ())
+    model = options.model_of(kind)
+    known = file_fields_of(model) if model else ()
     fields = {name: value for name, value in fields.items() if name.partition(".")[0] in known} | {"type": kind}
     for name, key in columns.items():
         if (

@@ -1,13 +1,12 @@
 """What a user can say about a file, and the errors that ask them to."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
 from schemas import FraudstreamError
-from schemas.events import Label
+from schemas.events import EventModel, Label, model_of
 
-RecordType = Literal["signup", "order", "payment_failed", "feedback"]
 DateOrder = Literal["day-first", "month-first"]
 Units = Literal["major", "minor"]
 DecimalMark = Literal["point", "comma"]
@@ -17,7 +16,7 @@ DecimalMark = Literal["point", "comma"]
 class FileOptions:
     """Each attribute is a flag of the commands that read files. None leaves it to the file."""
 
-    type: RecordType | None = None
+    type: str | None = None
     mapped: Mapping[str, str] = field(default_factory=dict)
     """Field to column."""
     dropped: tuple[str, ...] = ()
@@ -27,6 +26,11 @@ class FileOptions:
     decimal: DecimalMark | None = None
     labels: Mapping[str, Label] = field(default_factory=dict)
     """The file's own words for fraud and legit."""
+    custom_types: Callable[[], Collection[str]] = tuple
+    """Returns the policy's `event_types`. Finding them may take a connection, so it is called only when needed."""
+
+    def model_of(self, type_name: str) -> EventModel | None:
+        return model_of(type_name) or model_of(type_name, self.custom_types())
 
 
 class FileUnreadable(FraudstreamError):

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from schemas import Event, EventRejected, Ignored, read_event
-from schemas.events import Label
+from schemas.events import BUILT_IN_MODELS, Label
 from schemas.parsing.readers import Unreadable, read_time
 from streams.offline.files.conventions import Conventions
 from streams.offline.files.drafts import Draft, Notify
@@ -27,7 +27,7 @@ from streams.offline.files.table_drafts import table_drafts
 from streams.offline.files.text import Lines
 from streams.offline.files.words import read_label
 
-_NAMES_SOMEONE = {"event_id", "user_id", "email", "ip_address", "device_fingerprint"}
+_NAMES_SOMEONE = {"event_id", "user_id", "email", "phone", "ip_address", "device_fingerprint"}
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,8 @@ def _entry(draft: Draft, position: int, conventions: Conventions, options: FileO
     default_type = "signup" if fields.get("stripe_event") is None else "stripe"
     try:
         named = record | {"event_id": derived_id} if _is_blank(record.get("event_id")) else record
-        event = read_event(named, default_type, origin=derived_id, arrived_at=now)
+        custom_types = () if kind is None or kind in BUILT_IN_MODELS else options.custom_types()
+        event = read_event(named, default_type, origin=derived_id, arrived_at=now, custom_types=custom_types)
     except EventRejected as error:
         return Entry(draft.line, error)
     if not isinstance(event, Ignored) and (warnings := (*draft.warnings, *doubts)):

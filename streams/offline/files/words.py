@@ -3,25 +3,21 @@
 from collections.abc import Mapping
 from typing import Any
 
-from schemas.events import Label
+from schemas.events import BUILT_IN_MODELS, Label
 from schemas.parsing.field_names import squeezed
 from schemas.parsing.readers import Unreadable
-from streams.offline.files.options import RecordType, shown
+from streams.offline.files.options import FileOptions, shown
 
 _LABELS: dict[Label | None, str] = {
     "fraud": "fraud fraudulent confirmedfraud bad true t yes y",
     "legit": "legit legitimate genuine honest good notfraud nonfraud nofraud false f no n",
     None: "unknown unlabelled unlabeled pending na null none nan",
 }
-_TYPES: dict[RecordType, str] = {
-    "signup": "signup registration register",
-    "order": "order purchase transaction checkout",
-    "payment_failed": "paymentfailed failedpayment",
-    "feedback": "feedback",
-}
 _LABEL_OF_WORD = {word: label for label, words in _LABELS.items() for word in words.split()}
 _LABEL_OF_NUMBER: dict[str, Label | None] = {"1": "fraud", "1.0": "fraud", "0": "legit", "0.0": "legit", "": None}
-_TYPE_OF_WORD = {word: kind for kind, words in _TYPES.items() for word in words.split()}
+_TYPE_OF_WORD = {
+    squeezed(word): name for name, model in BUILT_IN_MODELS.items() for word in (name, *model.other_type_names)
+}
 
 
 def read_label(value: Any, own_words: Mapping[str, Label]) -> Label | None:
@@ -36,5 +32,12 @@ def read_label(value: Any, own_words: Mapping[str, Label]) -> Label | None:
     raise Unreadable(f"the label {shown(value)} is not known, and was left out; say what it is with --label WORD=fraud")
 
 
-def read_type(value: Any) -> RecordType | None:
-    return _TYPE_OF_WORD.get(squeezed(value)) if isinstance(value, str) else None
+def read_type(value: Any, options: FileOptions) -> str | None:
+    """The `type` that a file's word stands for. One of the policy's own comes before a built-in type's other name."""
+    if not isinstance(value, str):
+        return None
+    word = squeezed(value)
+    built_in = _TYPE_OF_WORD.get(word)
+    if built_in and squeezed(built_in) == word:
+        return built_in
+    return next((name for name in options.custom_types() if squeezed(name) == word), built_in)

@@ -1,15 +1,18 @@
 import base64
 import difflib
-from typing import get_args
+from itertools import filterfalse
 
 import httpx
 from pydantic import Field, SecretStr, field_validator
+from rapidfuzz.distance import DamerauLevenshtein
 from standardwebhooks import Webhook as Signer
 
-from schemas.alerts import DecisionAlertKind
+from schemas.alerts import HIGH_RISK, OTHER_DECISION_KINDS
+from schemas.events import BUILT_IN_TYPES
+from schemas.parsing.readers import TYPE_NAME
 from scoring.environment import CommaSeparated, EnvSettings
 
-KINDS = (*get_args(DecisionAlertKind), "attack_wave", "daily_digest")
+KINDS = (*(HIGH_RISK + name for name in BUILT_IN_TYPES), *OTHER_DECISION_KINDS, "attack_wave", "daily_digest")
 
 
 class DeliverySettings(EnvSettings):
@@ -41,7 +44,7 @@ class DeliverySettings(EnvSettings):
             address, kinds = split_url(url)
             if not _is_web_address(address):
                 raise ValueError(f"URL {number} must look like https://host/path; separate URLs with commas")
-            for kind in sorted(kinds.difference(KINDS)):
+            for kind in sorted(filterfalse(_may_be_a_kind, kinds)):
                 nearest = difflib.get_close_matches(kind, KINDS, 1, 0)[0]
                 raise ValueError(f"URL {number} names an unknown kind of alert after its #; did you mean {nearest}?")
         if len({split_url(url)[0] for url in urls}) < len(urls):
@@ -64,6 +67,14 @@ def split_url(url: SecretStr) -> tuple[str, frozenset[str]]:
     """The address to post to, and the kinds of alert that it chose. None chosen means all."""
     address, _, kinds = url.get_secret_value().partition("#")
     return address, frozenset(kinds.lower().replace("+", " ").split())
+
+
+def _may_be_a_kind(kind: str) -> bool:
+    """A policy can declare any type at any time, so only a slip away from a built-in kind counts as a mistake."""
+    if kind in KINDS:
+        return True
+    names_a_type = kind.startswith(HIGH_RISK) and TYPE_NAME.fullmatch(kind.removeprefix(HIGH_RISK)) is not None
+    return names_a_type and all(DamerauLevenshtein.distance(kind, known, score_cutoff=1) > 1 for known in KINDS)
 
 
 def _is_web_address(address: str) -> bool:

@@ -43,7 +43,7 @@ def _line(raw: bytes) -> str:
 
 def _decision(decision: Decision) -> str:
     summary, payment = decision.risk_summary, decision.payment
-    who = _few(name for name in (decision.user_id, decision.email, decision.ip_address) if name)
+    who = _few(name for name in (decision.user_id, decision.email or decision.phone, decision.ip_address) if name)
     parts = (
         f"{decision.event_type} {_text(decision.event_id)}{_mode(payment is None or payment.livemode)}",
         f"{summary.action}, score {summary.score}",

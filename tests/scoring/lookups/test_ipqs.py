@@ -13,7 +13,7 @@ from tests.support.asking import IP, RELAY_IP, ask, metric, subject, until
 from tests.support.lookup_servers import IPQS_KEY
 from tests.support.loopback_services import Reply
 
-PERSON = {"email": "ana@shop.com", "ip": IP, "phone": "(202) 555-0123", "country": "US", "user_agent": "Zoë/1.0"}
+PERSON = {"email": "ana@shop.com", "ip": IP, "phone": "+12025550123", "user_agent": "Zoë/1.0"}
 DAY = 86_400
 
 
@@ -62,14 +62,14 @@ async def test_strictness_3_exists_only_for_ips(servers, start):
 )
 async def test_scores_are_cached(servers, start, kept_s, settings, days):
     first = await ask(await start(**settings), **PERSON)
-    assert await ask(await start(), **PERSON | {"phone": "+1 202 555 0123"}) == first
+    assert await ask(await start(), **PERSON) == first
     assert len(servers.ipqs.requests) == 3
     assert kept_s() == pytest.approx([n * DAY for n in days], abs=60)
 
 
 async def test_nothing_is_bought_that_is_known_or_useless(servers, start):
     known = subject(**PERSON, scored=frozenset({"email", "ip", "phone"}))
-    useless = [subject("a@mailinator.com", ip=RELAY_IP, phone="202 555 0123"), subject(phone="+1 12")]
+    useless = [subject("a@mailinator.com", ip=RELAY_IP)]
     await (await start()).gather([known, *useless], None)
     await ask(await start(ipqs_api_key=None), **PERSON)
     assert not servers.ipqs.requests

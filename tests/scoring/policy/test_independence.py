@@ -11,7 +11,8 @@ from scoring import PolicyInvalid
 from scoring.entities.keys import entity_keys_of_decision
 from scoring.policy.compiled import Policy
 from scoring.policy.conditions import EXTRA_FUNCTIONS
-from scoring.policy.layers import Layer, default_layer
+from scoring.policy.defaults import default_layer
+from scoring.policy.layers import Layer
 from tests.support.conditions import POLICY, random_condition, random_metadata
 from tests.support.events import order, referred, signup
 from tests.support.scorer import codes

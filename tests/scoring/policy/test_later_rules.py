@@ -6,8 +6,10 @@ import pytest
 
 from scoring import PolicyInvalid
 from scoring.policy.compiled import Policy
+from scoring.policy.defaults import default_layer
 from scoring.policy.first_release import FIRST_RULES
-from scoring.policy.layers import Layer, default_layer, merge
+from scoring.policy.layers import Layer
+from scoring.policy.merging import merge
 from scoring.rules.registry import BUILT_IN
 
 OWN = {"when": "has(metadata.mine)", "points": 7}

@@ -7,8 +7,9 @@ import pytest
 
 from scoring import PolicyInvalid, Settings
 from scoring.policy.compiled import Policy
+from scoring.policy.defaults import default_layer
 from scoring.policy.in_force import local_policy
-from scoring.policy.layers import Layer, default_layer
+from scoring.policy.layers import Layer
 from scoring.rules.registry import BUILT_IN
 from tests.support.events import signup
 from tests.support.scorer import codes

@@ -37,7 +37,7 @@ async def test_nothing_of_the_person_is_left_and_a_replay_brings_nothing_back(sc
             for kind, value in (("email", EMAIL), ("user", USER))
         ]
     )
-    assert await traces(scorer) == ["zofia", "kaczmarek", IP]
+    assert await traces(scorer) == ["zofia", "kaczmarek", IP, "2025550177"]
 
     assert await scorer.engine.forget(**named) == (5, 2, 1, 2)
     assert await traces(scorer) == []

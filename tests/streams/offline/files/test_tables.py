@@ -1,8 +1,8 @@
 import pytest
 
-from schemas.parsing.field_names import USUAL_NAMES
+from schemas.events import MODELS
 from streams.offline.files.columns import parse_map
-from streams.offline.files.drafts import FIELDS_OF_TYPE
+from streams.offline.files.fields import USUAL_NAMES, file_fields_of
 from streams.offline.files.options import FileUnreadable
 from tests.support.files import entries, events, outline
 
@@ -75,7 +75,7 @@ def test_a_metadata_number_is_settled_by_its_column_or_kept_as_text_with_a_warni
 
 
 def test_every_field_of_an_event_can_be_a_column():
-    assert set().union(*FIELDS_OF_TYPE.values()) - {"warnings"} <= USUAL_NAMES.keys()
+    assert set().union(*map(file_fields_of, MODELS)) - {"warnings"} <= USUAL_NAMES.keys()
 
 
 def test_nothing_that_tells_the_label_reaches_the_event():
