@@ -14,6 +14,8 @@ from scoring.entities.keys import EntityKeys, entity_keys_of_decision
 from scoring.entities.network import line_and_subnet
 from scoring.entities.phone import canonical_phone
 from scoring.entities.scopes import Scopes
+from scoring.features import windows
+from scoring.features.tables import series_key
 from scoring.policy.in_force import PolicyInForce
 from scoring.store import journal, operations
 from scoring.store.connection import Store
@@ -167,8 +169,10 @@ class Archive:
             return [entry for key in keys for entry in await journal.read(self._store, key, self._shapes.of[entity])]
         entries = []
         for series in self._policies.policy.series:
-            if series.by == entity:
-                entries += await journal.read(self._store, series.key(self._hasher, value), series.shape(self._grace_s))
+            if series.by == (entity,):
+                entries += await journal.read(
+                    self._store, series_key(series.digest(self._hasher, value)), windows.shape_of(series, self._grace_s)
+                )
         return entries
 
 

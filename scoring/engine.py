@@ -17,6 +17,7 @@ from scoring.board.board import Board
 from scoring.clock import Clock, now, seconds
 from scoring.entities.network import line_and_subnet
 from scoring.entities.scopes import Scopes
+from scoring.features.tables import series_key
 from scoring.labels import Labels
 from scoring.lists import Lists
 from scoring.lookups.datasets.catalog import Datasets
@@ -30,6 +31,7 @@ from scoring.pipeline.load_state import StateLoader
 from scoring.pipeline.persist import DecisionStore
 from scoring.pipeline.revise.checkout import CheckoutReviser
 from scoring.pipeline.revise.enrichment import EnrichmentReviser
+from scoring.pipeline.revise.fraud_tables import FraudTables
 from scoring.pipeline.revise.reviews import ReviewReviser
 from scoring.policy.compiled import Policy
 from scoring.policy.in_force import PolicyInForce
@@ -82,7 +84,10 @@ class Engine:
         features = FeatureComputer(store, hasher, shapes, grace_s, self.lists, lookups, clock)
         decisions = DecisionStore(store, hasher, settings, self.board, clock)
         wait_s = seconds(settings.decision_retention_days)
-        self._reviews = ReviewReviser(store, hasher, scopes, shapes, decisions, self.labels, wait_s, clock)
+        fraud_tables = FraudTables(store, hasher, policies, grace_s, clock)
+        self._reviews = ReviewReviser(
+            store, hasher, scopes, shapes, decisions, self.labels, fraud_tables, wait_s, clock
+        )
         self._enrichment = EnrichmentReviser(policies, builder, lookups, decisions, clock)
         self._checkouts = CheckoutReviser(
             store=store,
@@ -217,8 +222,8 @@ class Engine:
         except readers.Unreadable:
             raise EventRejected("invalid_field", "ip_address is not an IP address") from None
         await self.refresh()
-        by_ip = [series for series in self.policy.series if series.by == "ip_address"]
-        keys = [series.key(self.hasher, network[0]) for series in by_ip] if network else []
+        by_ip = [series for series in self.policy.series if series.by == ("ip_address",)]
+        keys = [series_key(series.digest(self.hasher, network[0])) for series in by_ip] if network else []
         return sum(await self.store.pipeline([("DEL", key) for key in keys]))
 
     async def refresh(self) -> None:

@@ -19,7 +19,8 @@ ENRICHMENT_JOBS = Counter(
 )
 RULE_FAILURES = Counter(
     "fraudstream_rule_failures_total",
-    "Conditions that gave no answer, so that their rule did not fire: `unknown_value` or `error`.",
+    "Conditions that gave no answer, so that their rule did not fire or their table (`velocity.NAME`) did not count: "
+    "`unknown_value` or `error`.",
     ["code", "cause"],
 )
 POLICIES_REFUSED = Counter(

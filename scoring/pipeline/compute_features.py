@@ -7,7 +7,8 @@ from scoring.clock import Clock, now
 from scoring.lists import Lists
 from scoring.lookups.findings import Lookups, Subject
 from scoring.pipeline.context import ScoringContext, subject_of
-from scoring.pipeline.journals import entity_links, referrals, similar_names, tables
+from scoring.pipeline.journals import entity_links, referrals, similar_names
+from scoring.pipeline.journals.tables import TableBatch
 from scoring.policy.compiled import Policy
 from scoring.store.connection import Store
 from scoring.store.entity_index import IndexShapes
@@ -52,10 +53,10 @@ class FeatureComputer:
     async def _from_store(self, policy: Policy, contexts: Sequence[ScoringContext]) -> None:
         batch, hasher, moment = JournalBatch(), self._hasher, now(self._clock)
         now_s = moment.timestamp()
-        table_shapes = {series.identity: series.shape(self._grace_s) for series in policy.series}
+        tables = TableBatch(batch, hasher, policy, self._grace_s, now_s)
         opened = [
             (
-                tables.open_tables(batch, hasher, context, policy.plan(context.facts.selectors), table_shapes),
+                tables.open(context, policy.plan(context.facts.selectors)),
                 entity_links.open_indexes(batch, hasher, self._shapes, context, now_s),
                 similar_names.open_neighbours(batch, hasher, context),
             )
@@ -67,11 +68,12 @@ class FeatureComputer:
             if "referral" in context.facts.selectors
         ]
         await batch.run(self._store)
+        await tables.site.buckets.run(self._store)
         await referrals.read_referrals(self._store, policy.placeholders, referred)
 
         for context, (open_tables, indexes, neighbours) in zip(contexts, opened, strict=True):
             state = context.facts.state
-            state.velocity = tables.read_tables(open_tables, context.at_us)
+            state.velocity = tables.read(open_tables, context.at_us)
             state.allow_listed = self._lists.matches("allow", context.facts, moment)
             state.block_listed = self._lists.matches("block", context.facts, moment)
             entity_links.read_links(hasher, context, indexes)

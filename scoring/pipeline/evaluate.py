@@ -3,13 +3,11 @@
 from typing import NamedTuple
 
 from schemas.decisions import Action, Level, Reason, RiskSummary
-from scoring import metrics
 from scoring.features.facts import Facts
 from scoring.features.levels import level_of
-from scoring.policy.compiled import Policy, Rule
-from scoring.policy.conditions import Variables
+from scoring.policy.compiled import Policy
 from scoring.policy.document import PolicyDocument
-from scoring.policy.failures import ACTIVE_LOG
+from scoring.policy.running import holds
 from scoring.rules.registry import Hit
 
 RANKS = {"LOW": 1, "MEDIUM": 2, "HIGH": 3, "normal": 1, "elevated": 2, "highest": 3}
@@ -29,7 +27,7 @@ def evaluate(policy: Policy, facts: Facts) -> Evaluation:
     hits = []
     for rule in plan.rules:
         hit: Hit | None = rule.check(facts, rule.limits) if rule.check else (f"Matches {rule.spec.when}"[:300], {})
-        if hit and (rule.condition is None or _holds(rule, plan.variables, facts)):
+        if hit and (rule.condition is None or holds(rule.code, rule.condition, plan.variables, facts)):
             hits.append((rule, hit))
 
     enforced = {rule.code for rule, _ in hits if rule.spec.mode == "enforce"}
@@ -56,21 +54,6 @@ def evaluate(policy: Policy, facts: Facts) -> Evaluation:
     level = level_of(score, document.low_max, document.medium_max)
     summary = RiskSummary(score=score, level=level, action=_action(document, level, facts.event.event_type))
     return Evaluation(summary, reasons, shadow, capped)
-
-
-def _holds(rule: Rule, variables: Variables | None, facts: Facts) -> bool:
-    assert rule.condition and variables
-    result, failure = False, None
-    try:
-        result = variables.run(rule.condition)
-    except KeyError:
-        metrics.RULE_FAILURES.labels(rule.code, "unknown_value").inc()
-    except Exception as error:
-        metrics.RULE_FAILURES.labels(rule.code, "error").inc()
-        failure = error
-    if log := ACTIVE_LOG.get():
-        log.examine(rule.code, rule.condition, facts, variables, failure)
-    return result
 
 
 def _action(policy: PolicyDocument, level: Level, event_type: str) -> Action:

@@ -6,13 +6,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from scoring.entities.keys import ALIASES, ENTITY_NAMES
-from scoring.features import table_inputs
 from scoring.policy.condition_checks import ConditionChecks
 from scoring.policy.document import PolicyDocument, RuleSpec, TableSpec, TriRiskSpec
 from scoring.policy.event_types import type_mistakes
+from scoring.policy.fractions import fractional_paths, with_doubles
 from scoring.policy.mistakes import Mistake, items_in, keys_in, section_of, shortened, unknown
-from scoring.policy.samples import paths_in, sample_event
+from scoring.policy.table_checks import filter_mistakes, table_mistakes
 from scoring.policy.value_sets import NamedLists
 
 _NUMBER = re.compile(r"[+-]?[0-9]{1,20}(\.[0-9]{1,20})?")
@@ -54,16 +53,21 @@ def mistakes_in(merged: dict[str, Any], defaults: Mapping[str, Any], replaced: C
     for n, family in enumerate(items_in(merged.get("disabled_families"))):
         if family not in families:
             yield Mistake(("disabled_families", n), unknown("family", family, families))
-    fields = dict(paths_in(sample_event())) | table_inputs.DERIVED_SAMPLES
-    for name, table in tables.items():
-        yield from (Mistake(("velocity", name, key), text) for key, text in _table_mistakes(table, fields))
     conditions = ConditionChecks(keys_in(merged.get("velocity")), keys_in(merged.get("lists")))
+    fractions = fractional_paths(tables)
+    for name, table in tables.items():
+        yield from (Mistake(("velocity", name, key), text) for key, text in table_mistakes(table))
+        if isinstance(table.get("when"), str):
+            at, source = ("velocity", name, "when"), with_doubles(table["when"], fractions)
+            yield from (Mistake(at, text) for text in filter_mistakes(source, lists))
+            # No release has accepted a filter, so none of its mistakes is tolerated.
+            yield from (each._replace(stops_loading=True) for each in conditions.mistakes_in(source, lists, at))
     for code, rule in rules.items():
         if code not in misnamed:
             limits = built_in.get(code, {}).keys() - RuleSpec.model_fields.keys()
             yield from (Mistake(("rules", code, key), text) for key, text in _rule_mistakes(rule, limits, merged))
             if isinstance(rule.get("when"), str):
-                yield from conditions.mistakes_in(rule["when"], lists, ("rules", code, "when"))
+                yield from conditions.mistakes_in(with_doubles(rule["when"], fractions), lists, ("rules", code, "when"))
 
 
 def _reworded(problem: Any, replaced: Collection[str]) -> str:
@@ -102,17 +106,6 @@ def _boolean_as_text(given: Any) -> str | None:
     if given.lower() == meant:
         return f'"{given}" is in quotes, which makes it text; write it without quotes: {meant}'
     return f"`{given}` is text in YAML 1.2; write {meant}, without quotes"
-
-
-def _table_mistakes(table: Mapping[str, Any], fields: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    if "distinct" in table and "sum" in table:
-        yield "sum", "a table has `distinct` or `sum`, not both"
-    keys = [*ENTITY_NAMES, *ALIASES, *fields]
-    numbers = [path for path, sample in fields.items() if type(sample) in (int, float)]
-    for key, valid in (("by", keys), ("distinct", keys), ("sum", numbers)):
-        name = table.get(key)
-        if isinstance(name, str) and name not in valid and not name.startswith("metadata."):
-            yield key, unknown("numeric field" if key == "sum" else "field", name, valid)
 
 
 def _rule_mistakes(rule: Mapping[str, Any], limits: set[str], merged: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

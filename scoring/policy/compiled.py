@@ -6,32 +6,28 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from schemas.events import BUILT_IN_TYPES
-from scoring.entities.keys import ALIASES
 from scoring.errors import PolicyInvalid
 from scoring.features.facts import Facts
-from scoring.features.windows import SUMMED, TAGGED, Aggregate, Table
+from scoring.features.tables import Series, Table
 from scoring.policy.characters import with_cause
 from scoring.policy.checks import mistakes_in
 from scoring.policy.conditions import Condition, Variables
 from scoring.policy.defaults import with_chosen_defaults
 from scoring.policy.document import ANY, PolicyDocument, RuleSpec, TableSpec
+from scoring.policy.fractions import fractional_paths, with_doubles
 from scoring.policy.layers import Layer, locate
 from scoring.policy.merging import merge, replaced_rules, replaced_tables
 from scoring.policy.mistakes import MAX_MISTAKES, Mistake
+from scoring.policy.series import series_of
 from scoring.policy.table_caps import comparisons_beyond_caps, limits_beyond_caps
 from scoring.policy.value_sets import NamedLists
 from scoring.rules.registry import BUILT_IN, Check, Hit, Limits
-from scoring.store.journal import Shape
-from scoring.store.keys import Hasher
 
 _KEPT = "default."
 """Goes before the name of a default table that a user's table has displaced. No name in a policy has a dot."""
-
-# A count's entries have room for a value. Filling it with the likeliest `distinct` lets both tables share a key.
-_COMPANIONS = {"subnet": "ip_address", "email": "email_spelling", "device_fingerprint": "user_id"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,31 +40,11 @@ class Rule:
     condition: Condition | None
 
 
-@dataclass(frozen=True, slots=True)
-class Series:
-    """Tables that read the same entries. Its identity leaves out the window, so changing that keeps the history."""
-
-    identity: str
-    events: frozenset[str]
-    by: str
-    value: str | None
-    is_sum: bool
-    needs_value: bool
-    longest_s: int
-    largest_cap: int
-
-    def key(self, hasher: Hasher, value: str, scope: str = "") -> bytes:
-        return hasher.key(b"v", f"{scope}|{self.identity}|{value}")
-
-    def shape(self, grace_s: int) -> Shape:
-        # Twice the cap, so that an event that comes a little late on a busy key still sees its whole window.
-        return Shape((SUMMED if self.is_sum else TAGGED).size, self.longest_s + grace_s, 2 * self.largest_cap)
-
-
-@dataclass(frozen=True, slots=True)
-class SeriesUse:
+class SeriesUse(NamedTuple):
     series: Series
-    records: bool
+    counts: bool
+    """Whether such events are counted in it, and do not only read it."""
+    condition: Condition | None
     tables: tuple[Table, ...]
 
 
@@ -79,6 +55,9 @@ class Plan:
     rules: tuple[Rule, ...]
     series: tuple[SeriesUse, ...]
     variables: Variables | None
+    """For the rules' conditions."""
+    filters: Variables | None
+    """For the tables' conditions."""
 
 
 class Policy:
@@ -103,12 +82,15 @@ class Policy:
         self.event_types = tuple(dict.fromkeys((*BUILT_IN_TYPES, *self.document.event_types)))
         self._kept = self._kept_tables(layers)
         self.tables = self.document.velocity | {_KEPT + name: spec for name, spec in self._kept.items()}
-        self.series = _series_of(self.tables)
+        self.series = series_of(self.tables)
+        self.longest_fraud_window_s = max((spec.window_s for spec in self.tables.values() if spec.fraud), default=0)
         self._lists = NamedLists(self.document.lists)
         rules = self.document.rules
         self.limits = {code: rule.limits for code, rule in rules.items()}
-        self._conditions = {code: Condition(rule.when, self._lists) for code, rule in rules.items() if rule.when}
-        self.converts_amounts = bool(self.document.usd_rates) or "amount_usd" in json.dumps(self.content)
+        self._fractions = fractional_paths(self.content["velocity"])
+        self._conditions = {code: self._compiled(rule.when) for code, rule in rules.items() if rule.when}
+        self._filters = {series: self._compiled(series.when) for series in self.series if series.when}
+        self.converts_amounts = bool(self.document.usd_rates) or self._reads_amount_usd()
         """Whether `amount_usd` is worked out."""
         self._plans: dict[tuple[str, ...], Plan] = {}
         self.warnings: list[str] = [warning for layer in layers for warning in layer.warnings]
@@ -147,11 +129,18 @@ class Policy:
         if "signup" in selectors:  # `signals.velocity_breach` reads them, whatever the mode of the rule.
             read.update(BUILT_IN["VELOCITY_BREACH"].tables)
         uses = []
-        for series, tables in self.series.items():
-            records = not series.events.isdisjoint(selectors)
-            if wanted := tuple(table for table in tables if records or table.name in read):
-                uses.append(SeriesUse(series, records, wanted))
-        return Plan(rules, tuple(uses), Variables(conditions, self._lists) if conditions else None)
+        for series in self.series:
+            counts = not series.events.isdisjoint(selectors)
+            if wanted := tuple(table for table in series.tables if counts or table.name in read):
+                uses.append(SeriesUse(series, counts, self._filters.get(series) if counts else None, wanted))
+        filters = [use.condition for use in uses if use.condition]
+        return Plan(rules, tuple(uses), self._variables(conditions), self._variables(filters))
+
+    def _compiled(self, source: str) -> Condition:
+        return Condition(with_doubles(source, self._fractions), self._lists)
+
+    def _variables(self, conditions: Sequence[Condition]) -> Variables | None:
+        return Variables(conditions, self._lists) if conditions else None
 
     def _rule(self, code: str, spec: RuleSpec, event_type: Any) -> Rule:
         points = min(spec.points, spec.max_points.get(event_type, spec.points))
@@ -159,6 +148,11 @@ class Policy:
         if check and (kept := self._kept.keys() & set(BUILT_IN[code].tables)):
             check = _reading_kept_tables(check, kept)
         return Rule(code, spec, points, spec.limits, check, self._conditions.get(code))
+
+    def _reads_amount_usd(self) -> bool:
+        conditions = (*self._conditions.values(), *self._filters.values())
+        in_condition = any(read.path == ("event", "amount_usd") for each in conditions for read in each.reads)
+        return in_condition or any("amount_usd" in (*series.by, series.value) for series in self.series)
 
     def _kept_tables(self, layers: Sequence[Layer]) -> dict[str, TableSpec]:
         """The default tables that a built-in rule needs, and whose names a user has taken for other tables."""
@@ -194,31 +188,6 @@ def _reading_kept_tables(check: Check, names: Collection[str]) -> Check:
         return message, meta | {"table": _KEPT + meta["table"]} if meta.get("table") in names else meta
 
     return with_kept_tables
-
-
-def _series_of(specs: dict[str, TableSpec]) -> dict[Series, list[Table]]:
-    groups: dict[tuple[frozenset[str], str, str | None, bool], list[Table]] = {}
-    for name, spec in specs.items():
-        by = ALIASES.get(spec.by, spec.by)
-        value = spec.sum or spec.distinct or _COMPANIONS.get(by)
-        aggregate: Aggregate = "count"
-        if spec.sum or spec.distinct:
-            aggregate = "sum" if spec.sum else "distinct"
-        key = (frozenset(spec.events), by, value and ALIASES.get(value, value), aggregate == "sum")
-        groups.setdefault(key, []).append(Table(name, aggregate, spec.window_s * 10**6, spec.cap))
-    return {
-        Series(
-            identity=f"{','.join(sorted(events))}|{by}|{'sum ' * is_sum}{value or ''}",
-            events=events,
-            by=by,
-            value=value,
-            is_sum=is_sum,
-            needs_value=value != _COMPANIONS.get(by),
-            longest_s=max(table.length_us for table in tables) // 10**6,
-            largest_cap=max(table.cap for table in tables),
-        ): tables
-        for (events, by, value, is_sum), tables in groups.items()
-    }
 
 
 def _located(layers: Sequence[Layer], mistakes: Iterable[Mistake]) -> list[str]:

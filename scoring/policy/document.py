@@ -8,10 +8,15 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from schemas.parsing.readers import read_country, read_currency
 from scoring.entities.placeholders import PlaceholderField, Placeholders
+from scoring.features.tables import Aggregate
 
-MAX_WINDOW_S = 90 * 86_400
+MAX_WINDOW_S = 400 * 86_400
 DEFAULT_CAP = 1000
 
+MAX_KEY_PARTS = 8
+SITE = "site"
+NUMBER_KEYS = ("sum", "mean", "max", "min")
+AGGREGATE_KEYS = ("distinct", *NUMBER_KEYS, "since", "fraud")
 MAX_EVENT_TYPES = 50
 ANY = "any"
 """In `events`, it selects every type, those of later releases and of the policy's `event_types` included."""
@@ -32,7 +37,7 @@ def duration_s(text: Any) -> int:
 
 def _window_s(text: Any) -> int:
     if not 0 < (length_s := duration_s(text)) <= MAX_WINDOW_S:
-        raise ValueError("a window is from 1s to 90d")
+        raise ValueError("a window is from 1s to 400d")
     return length_s
 
 
@@ -70,12 +75,58 @@ class _Part(BaseModel):
 
 
 class TableSpec(_Part):
+    """It has at most one of `AGGREGATE_KEYS`. Without any, it is a count."""
+
     events: Selectors
-    by: str
+    by: Annotated[Names, Field(min_length=1, max_length=MAX_KEY_PARTS)]
     window_s: Annotated[int, BeforeValidator(_window_s), Field(alias="window")]
+    when: str | None = None
+    include_current: StrictBool = True
     distinct: str | None = None
     sum: str | None = None
+    mean: str | None = None
+    max: str | None = None
+    min: str | None = None
+    since: Literal["last", "first"] | None = None
+    fraud: Literal["share", "count"] | None = None
     cap: Annotated[StrictInt, Field(ge=10, le=10_000)] = DEFAULT_CAP
+
+    @property
+    def is_site_wide(self) -> bool:
+        return self.by == [SITE]
+
+    @property
+    def aggregate(self) -> Aggregate:
+        if self.fraud:
+            return "fraud_share" if self.fraud == "share" else "fraud_count"
+        of_a_value: dict[Aggregate, str | None] = {
+            "distinct": self.distinct,
+            "sum": self.sum,
+            "mean": self.mean,
+            "max": self.max,
+            "min": self.min,
+        }
+        return self.since or next((aggregate for aggregate, name in of_a_value.items() if name), "count")
+
+    @property
+    def number(self) -> str | None:
+        """The name of the number that it aggregates."""
+        return self.sum or self.mean or self.max or self.min
+
+    @property
+    def stops_at_cap(self) -> bool:
+        return not self.is_site_wide and self.aggregate in ("count", "distinct", "fraud_count")
+
+    @property
+    def description(self) -> str:
+        """What it holds, in a few words."""
+        what = f"{self.aggregate} of {self.number}" if self.number else self.aggregate.replace("_", " ")
+        if self.distinct:
+            what = f"distinct {self.distinct}"
+        if self.since:
+            what = f"seconds since the {self.since}"
+        before = "" if self.include_current else ", without the current event"
+        return f"{what} by {' and '.join(self.by)}{f' when {self.when}' if self.when else ''}{before}"
 
 
 class RuleSpec(_Part):

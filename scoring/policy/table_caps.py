@@ -20,7 +20,7 @@ def limits_beyond_caps(
         if built_in.allowance_table:
             earned = limits["allowance"] * tables[built_in.allowance_table].cap
             allowance = int(min(earned, limits["max_allowance"]))
-        if not table.sum and limits[key] + allowance >= table.cap:
+        if table.stops_at_cap and limits[key] + allowance >= table.cap:
             what = f"{key} ({limits[key]})" + (f" with an allowance of up to {allowance}" if allowance else "")
             text = f"{code}: {what} can never be passed, {_because(name, table)}"
             others = [("rules", code, other) for other in ("max_allowance", "allowance") if allowance]
@@ -35,7 +35,7 @@ def comparisons_beyond_caps(code: str, condition: Condition, tables: Mapping[str
         if left.kind == "literal":
             operator, left, right = _MIRRORED[operator], right, left
         name = _table_in(left)
-        if name not in tables or tables[name].sum or type(right.value) not in (int, float):
+        if name not in tables or not tables[name].stops_at_cap or type(right.value) not in (int, float):
             continue
         cap = tables[name].cap
         if right.value > cap or (right.value == cap and operator in (">", "<=")):

@@ -12,6 +12,8 @@ from scoring.clock import Clock, microseconds, now
 from scoring.entities.inbox import canonical_inbox, repaired_inbox
 from scoring.entities.keys import entity_keys_of_decision
 from scoring.entities.phone import canonical_phone
+from scoring.features.table_inputs import ACCOUNT, TableInputs
+from scoring.features.tables import Series, series_key
 from scoring.lists import ENTITY_OF_ID_KIND, Lists
 from scoring.lookups.findings import Subject
 from scoring.lookups.forgetting import forget_answers
@@ -26,10 +28,16 @@ from scoring.store.connection import Store
 from scoring.store.entity_index import INDEXED, LABELLED, REFERRED, IndexShapes, index_key, referral_key
 from scoring.store.journal import Shape
 from scoring.store.keys import Hasher
+from scoring.store.label_changes import changes_key, memberships_key
 from scoring.store.records import FORGOTTEN, id_digest, read_records, record_key
 from scoring.store.waiting import waiting_key
 
-_ENTITIES_OF_IDENTITY = {"email": ("email",), "user_id": ("user_id", "referrer_id"), "phone": ("phone",)}
+_NAMES_OF_IDENTITY = {
+    "email": ("email", ACCOUNT),
+    "user_id": ("user_id", "referrer_id", ACCOUNT),
+    "phone": ("phone", ACCOUNT),
+}
+"""The names under which indexes and tables may hold each kind of identity."""
 
 
 class Erased(NamedTuple):
@@ -119,12 +127,25 @@ class Eraser:
     async def _own_keys(self, policy: Policy, person: DataSubject) -> list[bytes]:
         scopes = {"", *(record.scope for record in await read_records(self.store, list(person.decisions)) if record)}
         keys = [waiting_key(id_digest(self.hasher, each.event_id)) for each in person.decisions.values()]
-        for entity, value in person.identities:
-            own = [series for series in policy.series if series.by in _ENTITIES_OF_IDENTITY[entity]]
-            keys += [series.key(self.hasher, value, scope) for series in own for scope in scopes]
-            keys += [index_key(self.hasher.entity(name, value)) for name in _ENTITIES_OF_IDENTITY[entity]]
-            keys.append(referral_key(self.hasher.entity(entity, value)))
+        keys += map(memberships_key, person.decisions)
+        own = {(name, value) for entity, value in person.identities for name in _NAMES_OF_IDENTITY[entity]}
+        for entity, value in own:
+            keys += (index_key(self.hasher.entity(entity, value)), referral_key(self.hasher.entity(entity, value)))
+        for series, key in _own_table_keys(policy, person, own):
+            digests = [series.digest(self.hasher, key, scope) for scope in scopes]
+            keys += [*map(series_key, digests), *map(changes_key, digests)]
         return keys
+
+
+def _own_table_keys(policy: Policy, person: DataSubject, own: set[tuple[str, str]]) -> set[tuple[Series, str]]:
+    """The keys that name the person. One of several parts can be worked out only from a stored decision."""
+    keys = {(series, value) for name, value in own for series in policy.series if series.by == (name,)}
+    for decision in person.decisions.values():
+        inputs = TableInputs.of_decision(decision, policy.placeholders.entities_of(decision))
+        for series in policy.series:
+            if any((name, inputs.text(name)) in own for name in series.by) and (key := series.key_of(inputs)):
+                keys.add((series, key))
+    return keys
 
 
 def _indexed_under(decision: Decision) -> set[tuple[str, str]]:

@@ -1,52 +1,91 @@
-"""Record an event in its velocity tables, and read them."""
+"""Record a batch's events in their velocity tables, and read them."""
 
-from scoring.features import windows
+from collections.abc import Sequence
+
+from scoring.features import known_fraud, windows
 from scoring.features.table_inputs import TableInputs
+from scoring.features.tables import Series, Table, TableValue, series_key
 from scoring.pipeline.context import ScoringContext
-from scoring.policy.compiled import Plan, Series, SeriesUse
-from scoring.store.journal import NO_TAG, TAG_BYTES, JournalBatch, Shape, View, pack_head
+from scoring.pipeline.journals.site_tables import OpenSiteTables, SiteTables
+from scoring.policy.compiled import Plan, Policy
+from scoring.policy.running import holds
+from scoring.store import label_changes
+from scoring.store.journal import NO_TAG, TAG_BYTES, WRITE_ONLY, JournalBatch, View, pack_head
 from scoring.store.keys import Hasher
+from scoring.store.label_changes import Membership
 
-OpenTables = list[tuple[SeriesUse, View | None]]
-
-
-def open_tables(
-    batch: JournalBatch, hasher: Hasher, context: ScoringContext, plan: Plan, shapes: dict[str, Shape]
-) -> OpenTables:
-    at_s = context.at_us // 10**6
-    head = pack_head(at_s, context.at_us, context.entry_id)
-    inputs = TableInputs.of(context.facts)
-    opened: OpenTables = []
-    for use in plan.series:
-        series, view = use.series, None
-        if (key := inputs.text(series.by)) is not None:
-            value = _value(hasher, context, inputs, series) if use.records else None
-            view = batch.open(
-                series.key(hasher, key, context.scope),
-                shapes[series.identity],
-                max(0, at_s - series.longest_s),
-                None if value is None else head + value,
-            )
-        opened.append((use, view))
-    return opened
+_OpenSeries = tuple[Sequence[Table], View | None, View | None]
+"""Some tables, their key's entries and its label changes. The entries are None if the event lacks the key."""
+OpenTables = tuple[list[_OpenSeries], list[OpenSiteTables]]
 
 
-def read_tables(opened: OpenTables, at_us: int) -> dict[str, int | float | None]:
-    results: dict[str, int | float | None] = {}
-    for use, view in opened:
-        if view is None:
-            for table in use.tables:
-                results[table.name] = None
-        else:
-            windows.measure(view, use.tables, at_us, results)
-    return results
+class TableBatch:
+    """Call `open` for each event in order, run `journals` and `site.buckets`, then call `read` in the same order."""
 
+    def __init__(self, journals: JournalBatch, hasher: Hasher, policy: Policy, grace_s: int, now_s: float) -> None:
+        self._journals, self._hasher, self._grace_s, self._now_s = journals, hasher, grace_s, now_s
+        self._shapes = {series: windows.shape_of(series, grace_s) for series in policy.series}
+        self._memberships = label_changes.memberships_shape(policy.longest_fraud_window_s + grace_s)
+        self.site = SiteTables(journals, grace_s)
 
-def _value(hasher: Hasher, context: ScoringContext, inputs: TableInputs, series: Series) -> bytes | None:
-    """None if there is nothing to record."""
-    if series.value and series.is_sum:
-        number = inputs.number(series.value)
-        return None if number is None else windows.NUMBER.pack(number)
-    if series.value and (text := inputs.text(series.value)) is not None:
-        return (context.digests.get(series.value) or hasher.entity(series.value, text))[:TAG_BYTES]
-    return None if series.needs_value else NO_TAG
+    def open(self, context: ScoringContext, plan: Plan) -> OpenTables:
+        facts, at_s = context.facts, context.at_us // 10**6
+        inputs, head = TableInputs.of(facts), pack_head(at_s, context.at_us, context.entry_id)
+        if plan.filters:
+            plan.filters.load(facts)
+        keyed: list[_OpenSeries] = []
+        site_wide = []
+        for series, counts, condition, tables in plan.series:
+            if (key := series.key_of(inputs)) is None:
+                keyed.append((tables, None, None))
+                continue
+            digest, value = series.digest(self._hasher, key, context.scope), None
+            if counts and (condition is None or holds(f"velocity.{tables[0].name}", condition, plan.filters, facts)):
+                value = self._value(context, inputs, series)
+            if series.holds == "event" and value:
+                self._note_membership(context, series, digest)
+            if not series.by:
+                site_wide.append(self.site.open(context, series, digest, tables, value))
+                continue
+            since_s = max(0, at_s - series.longest_s)
+            entries = self._journals.open(series_key(digest), self._shapes[series], since_s, value and head + value)
+            changes = None
+            if series.holds == "event":
+                shape = known_fraud.changes_shape(series, self._grace_s)
+                changes = self._journals.open(label_changes.changes_key(digest), shape, since_s)
+            keyed.append((tables, entries, changes))
+        return keyed, site_wide
+
+    def read(self, opened: OpenTables, at_us: int) -> dict[str, TableValue]:
+        keyed, site_wide = opened
+        results: dict[str, TableValue] = {}
+        for tables, entries, changes in keyed:
+            if entries is None:
+                for table in tables:
+                    results[table.name] = None
+            elif changes is None:
+                windows.measure(entries, tables, at_us, results)
+            else:
+                windows.measure(entries, tables, at_us, results, known_fraud.known_fraud(changes, at_us))
+        for each in site_wide:
+            results |= self.site.read(each, at_us)
+        return results
+
+    def _value(self, context: ScoringContext, inputs: TableInputs, series: Series) -> bytes | None:
+        """What the series keeps of the event. None if it leaves the event out."""
+        if series.holds == "event":
+            return label_changes.event_tag(self._hasher, context.entry_id)
+        if series.value is None:
+            return NO_TAG
+        if series.holds == "number":
+            number = inputs.number(series.value)
+            return None if number is None else windows.NUMBER.pack(number)
+        if (text := inputs.text(series.value)) is not None:
+            digest = context.digests.get(series.value) or self._hasher.entity(series.value, text)
+            return digest[:TAG_BYTES] if series.by else digest  # The whole site has too many values for a tag.
+        return None if series.needs_value else NO_TAG
+
+    def _note_membership(self, context: ScoringContext, series: Series, digest: bytes) -> None:
+        tag = label_changes.series_tag(self._hasher, series.identity)
+        entry = Membership(digest, context.at_us, tag, context.entry_id).pack(self._now_s)
+        self._journals.open(label_changes.memberships_key(context.ref), self._memberships, WRITE_ONLY, entry)

@@ -17,6 +17,7 @@ from scoring.pipeline.context import ScoringContext, charge_digests
 from scoring.pipeline.decisions import next_revision, with_review
 from scoring.pipeline.load_state import waiting_keys
 from scoring.pipeline.persist import DecisionStore, NewRevision
+from scoring.pipeline.revise.fraud_tables import FraudTables
 from scoring.store import entity_labels, journal, operations, waiting
 from scoring.store.connection import Store
 from scoring.store.entity_index import Attempt, IndexShapes, index_key
@@ -48,6 +49,7 @@ class ReviewReviser:
     shapes: IndexShapes
     decisions: DecisionStore
     labels: Labels
+    fraud_tables: FraudTables
     wait_s: int
     """How long a review waits for its target."""
     clock: Clock
@@ -66,6 +68,7 @@ class ReviewReviser:
         if not (targets := await self._targets(refs, pending)):
             await waiting.add(self.store, key, pending, self.wait_s)
             if not (targets := await self._targets(refs, pending)):
+                await self.fraud_tables.note(refs, cause, review)  # The target's decision may have expired.
                 return _WAITING
         outcome = await self._apply(targets[0], pending) if len(targets) == 1 else _AMBIGUOUS
         await waiting.remove(self.store, key, pending)
@@ -87,6 +90,7 @@ class ReviewReviser:
             return outcome
         if not entries:
             return _WAITING
+        await self.fraud_tables.note([entry.id for entry in entries], pending.cause, review)
         if review.label == "legit":
             await self._clear_labels(entries, review)
         else:
@@ -128,6 +132,7 @@ class ReviewReviser:
         outcome = await self._review_event(ref, pending, list(reviews.values()), is_published_with_event)
         if not outcome.revisions:
             return outcome
+        await self.fraud_tables.note([ref, *other_refs], pending.cause, pending.review)
         if pending.review.label == "legit":
             await self._clear_labels(others, pending.review)
         if is_published_with_event:  # If we crashed, nothing would publish a revision of another event.

@@ -1,0 +1,75 @@
+"""Tell the tables of known fraud about a review."""
+
+from collections.abc import Iterable, Sequence
+
+from schemas.decisions import Review
+from scoring.clock import Clock, microseconds
+from scoring.features import known_fraud
+from scoring.policy.in_force import PolicyInForce
+from scoring.store import label_changes
+from scoring.store.buckets import BucketBatch
+from scoring.store.connection import Store
+from scoring.store.journal import EVERYTHING, WRITE_ONLY, JournalBatch, JournalEntry, pack_head
+from scoring.store.keys import Hasher
+from scoring.store.label_changes import LabelChange, Membership
+
+
+class FraudTables:
+    def __init__(self, store: Store, hasher: Hasher, policies: PolicyInForce, grace_s: int, clock: Clock) -> None:
+        self._store, self._hasher, self._policies = store, hasher, policies
+        self._grace_s, self._clock = grace_s, clock
+
+    async def note(self, refs: Sequence[bytes], cause: str, review: Review) -> None:
+        """Apply a review to the one event, or payment attempt, that the tables have counted among `refs`.
+
+        It does nothing if they have counted none or several. It may be repeated, and needs no stored decision.
+        """
+        policy = self._policies.policy
+        if not policy.longest_fraud_window_s:
+            return
+        retention_s = policy.longest_fraud_window_s + self._grace_s
+        memberships = await self._memberships(refs, retention_s)
+        if len({each.entry_id for each in memberships}) != 1:
+            return
+        entry_id, is_fraud = memberships[0].entry_id, review.label == "fraud"
+        change_id = self._hasher.digest(f"label|{entry_id.hex()}|{cause}") + b"l"
+        if not await self._changes_the_label(entry_id, change_id, review, retention_s):
+            return
+
+        by_tag = {label_changes.series_tag(self._hasher, series.identity): series for series in policy.series}
+        journals, buckets, tag = JournalBatch(), BucketBatch(), label_changes.event_tag(self._hasher, entry_id)
+        for membership in memberships:
+            if series := by_tag.get(membership.series_tag):
+                change = LabelChange(microseconds(review.at), membership.at_us, tag, is_fraud)
+                entry = change.pack(change.event_at_us if series.by else change.labelled_at_us, change_id)
+                shape = known_fraud.changes_shape(series, self._grace_s)
+                journals.open(label_changes.changes_key(membership.key_digest), shape, WRITE_ONLY, entry)
+                if not series.by:
+                    totals = known_fraud.fraud_buckets(series, membership.key_digest, self._grace_s)
+                    buckets.add(totals, change_id, membership.at_us, is_removal=not is_fraud)
+        # In this order, a reader in between finds the label too late and never too early.
+        await journals.run(self._store)
+        await buckets.run(self._store)
+
+    async def _memberships(self, refs: Sequence[bytes], retention_s: int) -> list[Membership]:
+        """Each key once. Of the two events of an attempt, the earlier gives the time."""
+        batch, shape = JournalBatch(), label_changes.memberships_shape(retention_s)
+        views = [batch.open(label_changes.memberships_key(ref), shape, EVERYTHING) for ref in refs]
+        await batch.run(self._store)
+        found = sorted((Membership.unpack(entry) for view in views for entry in view.latest()), reverse=True)
+        return list({(each.key_digest, each.entry_id): each for each in found}.values())
+
+    async def _changes_the_label(self, entry_id: bytes, change_id: bytes, review: Review, retention_s: int) -> bool:
+        """Record the review among the event's. A repeat gets the answer that it got the first time."""
+        batch, shape = JournalBatch(), label_changes.reviews_shape(retention_s)
+        entry = pack_head(self._clock(), microseconds(review.at), change_id) + bytes([review.label == "fraud"])
+        view = batch.open(label_changes.reviews_key(entry_id), shape, EVERYTHING, entry)
+        await batch.run(self._store)
+        reviews = list(view.latest())[::-1]
+        return _is_fraud(reviews) != _is_fraud(reviews[:-1])
+
+
+def _is_fraud(reviews: Iterable[JournalEntry]) -> bool:
+    """The latest review by its own time decides, and of two at one time the one that was recorded later."""
+    by_time = sorted(reviews, key=lambda review: review.at_us)
+    return bool(by_time) and by_time[-1].value == b"\1"
