@@ -41,7 +41,9 @@ class Reason(Output):
 
 
 class Signals(Output):
-    """What was found out about the event. Null always means unknown."""
+    """What was found out about the event. Null always means unknown. Plugins may add more."""
+
+    model_config = ConfigDict(extra="allow")
 
     is_disposable: bool | None = None
     is_alias: bool | None = None

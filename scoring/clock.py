@@ -5,6 +5,8 @@ from datetime import UTC, datetime, timedelta
 
 _EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 
+MINUTE_S, HOUR_S, DAY_S = 60, 3_600, 86_400
+
 Clock = Callable[[], float]
 """Returns the seconds since 1970."""
 
@@ -18,4 +20,4 @@ def microseconds(moment: datetime) -> int:
 
 
 def seconds(days: float) -> int:
-    return max(1, round(days * 86_400))
+    return max(1, round(days * DAY_S))

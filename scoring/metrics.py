@@ -19,8 +19,8 @@ ENRICHMENT_JOBS = Counter(
 )
 RULE_FAILURES = Counter(
     "fraudstream_rule_failures_total",
-    "Conditions that gave no answer, so that their rule did not fire or their table (`velocity.NAME`) did not count: "
-    "`unknown_value` or `error`.",
+    "Conditions and plugins that gave no answer: `unknown_value` or `error`. The code is a rule's, or starts with "
+    "`velocity.` for a table's filter, or with `signals.` or `lookups.` for a plugin's.",
     ["code", "cause"],
 )
 POLICIES_REFUSED = Counter(

@@ -31,7 +31,7 @@ def cluster_ports(tmp_path_factory):
 
 @pytest.fixture
 def cluster_url(cluster_ports):
-    """An empty three-node Redis Cluster. EntityLabel the test `system`."""
+    """An empty three-node Redis Cluster. Mark the test `system`."""
     for port in cluster_ports:
         with redis.Redis("127.0.0.1", port) as node:
             node.flushall()

@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager, suppress
 from typing import Any, Self
 
 from scoring.errors import StoreUnavailable
-from scoring.lookups.provider import Answer
+from scoring.lookups.findings import Answer
 from scoring.store import operations
 from scoring.store.connection import Store
 from scoring.store.keys import Hasher

@@ -3,28 +3,33 @@
 from datetime import UTC, datetime
 from typing import Any
 
-from scoring.lookups.datasets.catalog import Datasets
+from scoring.clock import DAY_S, MINUTE_S
 from scoring.lookups.errors import Unanswered
-from scoring.lookups.findings import Findings, Subject
+from scoring.lookups.findings import Answer, Findings, Subject
 from scoring.lookups.mail_dns import own_domain
-from scoring.lookups.provider import DAY_S, MINUTE_S, Answer
+from scoring.lookups.provider import LookupProvider, lookup
 from scoring.lookups.rdap import Rdap
 from scoring.lookups.registry import NotRegistered, registered_name, top_level
-from scoring.lookups.resolver import Resolver
 from scoring.lookups.settings import LookupSettings
-from scoring.lookups.web import Web
+from scoring.lookups.tools import LookupTools
 from scoring.lookups.whois import Whois
 
 _UNREGISTERED_KEEP_S = 5 * MINUTE_S
 
 
-class DomainAge:
+@lookup
+class DomainAge(LookupProvider):
     name = "domain_age"
 
-    def __init__(self, settings: LookupSettings, datasets: Datasets, resolver: Resolver, web: Web) -> None:
+    def __init__(self, tools: LookupTools) -> None:
+        settings, resolver = tools.settings, tools.resolver
         self._keep_s = settings.domain_age_cache_days * DAY_S
-        self._datasets = datasets
-        self._registries = (Rdap(settings, resolver, web), Whois(settings, resolver))
+        self._datasets = tools.datasets
+        self._registries = (Rdap(settings, resolver, tools.web), Whois(settings, resolver))
+
+    @classmethod
+    def is_enabled(cls, settings: LookupSettings) -> bool:
+        return settings.enable_domain_age
 
     def key(self, subject: Subject) -> str | None:
         domain = own_domain(subject, self._datasets)

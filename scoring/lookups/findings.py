@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from schemas.events import ScoredEvent
 from schemas.parsing.address import Address
@@ -23,6 +23,13 @@ class Subject:
     """Which of `email`, `ip` and `phone` came with an IPQS score, and so cost no request."""
     event: ScoredEvent | None = None
     """For any other field. None when nothing is to be asked."""
+
+
+class Answer(NamedTuple):
+    value: dict[str, Any]
+    """JSON that holds no address or number of the person."""
+    keep_s: float
+    """Zero for an answer that must not be cached."""
 
 
 @dataclass(slots=True)
@@ -46,6 +53,8 @@ class Findings:
     ipqs_scores: dict[str, int] = field(default_factory=dict)
     """By `email`, `ip` and `phone`."""
     ipqs_details: dict[str, dict[str, Any]] = field(default_factory=dict)
+    answers: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """By name, those of the providers that have no field here. An unknown one is absent."""
 
 
 class Lookups(Protocol):

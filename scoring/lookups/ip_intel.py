@@ -5,14 +5,15 @@ from typing import Any, NamedTuple
 
 from pydantic import SecretStr
 
-from scoring.lookups.datasets.catalog import Datasets
+from scoring.clock import HOUR_S
 from scoring.lookups.datasets.countries import country_code
 from scoring.lookups.errors import Refused, ServiceFailed, Unanswered
-from scoring.lookups.findings import Findings, Subject
-from scoring.lookups.provider import HOUR_S, Answer, add_ip_facts, flag
+from scoring.lookups.findings import Answer, Findings, Subject
+from scoring.lookups.provider import LookupProvider, add_ip_facts, flag, lookup
 from scoring.lookups.service import Service
 from scoring.lookups.settings import LookupSettings
-from scoring.lookups.web import Web, seconds
+from scoring.lookups.tools import LookupTools
+from scoring.lookups.web import seconds
 
 Document = dict[str, Any]
 
@@ -29,13 +30,14 @@ def chosen_providers(settings: LookupSettings) -> list[str]:
     return [name for name in dict.fromkeys(names) if name]
 
 
-class IpIntel:
+@lookup
+class IpIntel(LookupProvider):
     name = "ip_intel"
 
-    def __init__(self, settings: LookupSettings, datasets: Datasets, web: Web) -> None:
-        self._settings = settings
-        self._datasets = datasets
-        self._web = web
+    def __init__(self, tools: LookupTools) -> None:
+        self._settings = settings = tools.settings
+        self._datasets = tools.datasets
+        self._web = tools.web
         timeout_s, rate = settings.ip_intel_timeout_s, settings.ip_intel_rate_per_minute
         # A short queue: when one provider's allowance is spent, the next is asked.
         self._chain = [
@@ -46,12 +48,17 @@ class IpIntel:
             for name in chosen_providers(settings)
         ]
 
+    @classmethod
+    def is_enabled(cls, settings: LookupSettings) -> bool:
+        return bool(chosen_providers(settings))
+
+    @classmethod
+    def personal_key(cls, subject: Subject) -> str | None:
+        return subject.ip
+
     def key(self, subject: Subject) -> str | None:
         # Providers call iCloud Private Relay a proxy.
         return subject.ip if subject.ip and not self._datasets.ip_origin(subject.ip).is_relay else None
-
-    def is_current(self, key: str, value: Document) -> bool:
-        return True
 
     def is_paused(self, key: str) -> bool:
         return all(service.is_paused for _, service in self._chain)

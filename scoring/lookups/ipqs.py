@@ -3,21 +3,17 @@
 import time
 from typing import Any, ClassVar
 
-from pydantic import SecretStr
-
+from scoring.clock import DAY_S, HOUR_S, MINUTE_S
 from scoring.lookups import metrics
 from scoring.lookups.cache import cache_key
-from scoring.lookups.datasets.catalog import Datasets
 from scoring.lookups.datasets.countries import country_code
 from scoring.lookups.errors import Refused, ServiceFailed, Unanswered
-from scoring.lookups.findings import Findings, Subject
-from scoring.lookups.provider import DAY_S, HOUR_S, MINUTE_S, Answer, add_ip_facts, flag
+from scoring.lookups.findings import Answer, Findings, Subject
+from scoring.lookups.provider import LookupProvider, add_ip_facts, flag, lookup
 from scoring.lookups.service import Service
 from scoring.lookups.settings import LookupSettings
+from scoring.lookups.tools import LookupTools
 from scoring.lookups.variants import note_variant, variants_key
-from scoring.lookups.web import Web
-from scoring.store.connection import Store
-from scoring.store.keys import Hasher
 from scoring.store.script import Script
 
 Document = dict[str, Any]
@@ -43,12 +39,14 @@ return ARGV[1] - spent
 class IpqsAccount:
     """The three checks share a key, a budget and a circuit breaker."""
 
-    def __init__(self, settings: LookupSettings, key: SecretStr, store: Store, web: Web) -> None:
+    def __init__(self, tools: LookupTools) -> None:
+        settings = tools.settings
+        assert settings.ipqs_api_key
         self.service = Service("ipqs", settings, timeout_s=settings.ipqs_timeout, rate=settings.ipqs_rate_per_s)
         self._settings = settings
-        self._key = key
-        self._store = store
-        self._web = web
+        self._key = settings.ipqs_api_key
+        self._store = tools.store
+        self._web = tools.web
         metrics.IPQS_BUDGET_LEFT.set(settings.ipqs_daily_budget)
 
     async def check(self, channel: str, value: str, options: Document) -> Document:
@@ -82,18 +80,21 @@ def _successful(document: Document) -> Document:
     return document
 
 
-class _Score:
-    name: str
+class _Score(LookupProvider):
     channel: ClassVar[str]
     details: ClassVar[tuple[str, ...]]
     """The fields that a decision carries. None of them is free text."""
     highest_strictness: ClassVar[int] = 2
 
-    def __init__(self, settings: LookupSettings, datasets: Datasets, account: IpqsAccount) -> None:
-        self._settings = settings
-        self._datasets = datasets
-        self._account = account
-        self._strictness = min(settings.ipqs_strictness, self.highest_strictness)
+    def __init__(self, tools: LookupTools) -> None:
+        self._settings, self._datasets = tools.settings, tools.datasets
+        self._store, self._hasher = tools.store, tools.hasher
+        self._account = tools.shared(IpqsAccount)
+        self._strictness = min(tools.settings.ipqs_strictness, self.highest_strictness)
+
+    @classmethod
+    def is_enabled(cls, settings: LookupSettings) -> bool:
+        return settings.ipqs_api_key is not None
 
     def is_current(self, key: str, value: Document) -> bool:
         # Earlier releases did not note the strictness. Their scores were paid for, and stay in use.
@@ -119,9 +120,14 @@ def _detail(name: str, value: object) -> str | bool | None:
     return flag(value)
 
 
+@lookup
 class EmailScore(_Score):
     name, channel = "ipqs_email", "email"
     details = ("valid", "disposable", "catch_all", "honeypot", "leaked", "recent_abuse", "timed_out", "deliverability")
+
+    @classmethod
+    def personal_key(cls, subject: Subject) -> str | None:
+        return str(subject.address) if subject.address else None
 
     def key(self, subject: Subject) -> str | None:
         address = subject.address
@@ -140,6 +146,7 @@ class EmailScore(_Score):
         return Answer(value, keep_s)
 
 
+@lookup
 class IpScore(_Score):
     """IPQS scores an IP together with its user agent, so each pair has its own answer."""
 
@@ -147,12 +154,9 @@ class IpScore(_Score):
     details = ("proxy", "vpn", "tor", "bot_status", "recent_abuse", "connection_type", "abuse_velocity")
     highest_strictness = 3
 
-    def __init__(
-        self, settings: LookupSettings, datasets: Datasets, account: IpqsAccount, store: Store, hasher: Hasher
-    ) -> None:
-        super().__init__(settings, datasets, account)
-        self._store = store
-        self._hasher = hasher
+    @classmethod
+    def personal_key(cls, subject: Subject) -> str | None:
+        return subject.ip
 
     def key(self, subject: Subject) -> str | None:
         # A Private Relay address is shared by many Safari users, so its score is none of theirs.
@@ -205,14 +209,17 @@ def _origin(details: Document, document: Document) -> Document:
     }
 
 
+@lookup
 class PhoneScore(_Score):
     name, channel = "ipqs_phone", "phone"
     details = ("valid", "active", "VOIP", "prepaid", "risky", "recent_abuse", "line_type")
 
+    @classmethod
+    def personal_key(cls, subject: Subject) -> str | None:
+        return subject.phone.removeprefix("+") if subject.phone else None
+
     def key(self, subject: Subject) -> str | None:
-        if not subject.phone or "phone" in subject.scored:
-            return None
-        return subject.phone.removeprefix("+")
+        return None if "phone" in subject.scored else self.personal_key(subject)
 
     async def ask(self, key: str, subject: Subject) -> Answer:
         value, _ = await self._check(key)

@@ -2,12 +2,13 @@
 
 from typing import Any
 
+from scoring.clock import HOUR_S, MINUTE_S
 from scoring.lookups.datasets.catalog import Datasets
 from scoring.lookups.datasets.mail_providers import is_provider
-from scoring.lookups.findings import Findings, Subject
-from scoring.lookups.provider import HOUR_S, MINUTE_S, Answer
-from scoring.lookups.resolver import Resolver
+from scoring.lookups.findings import Answer, Findings, Subject
+from scoring.lookups.provider import LookupProvider, lookup
 from scoring.lookups.settings import LookupSettings
+from scoring.lookups.tools import LookupTools
 
 # These serve throwaway and honest domains alike, so they prove nothing even if a list names them.
 _SHARED_HOSTS = tuple(
@@ -30,13 +31,18 @@ def own_domain(subject: Subject, datasets: Datasets) -> str | None:
     return None if domain is None or is_provider(domain) or datasets.disposable_parent(domain) else domain
 
 
-class MailDns:
+@lookup
+class MailDns(LookupProvider):
     name = "mail_dns"
 
-    def __init__(self, settings: LookupSettings, datasets: Datasets, resolver: Resolver) -> None:
-        self._keep_s = settings.dns_cache_hours * HOUR_S
-        self._datasets = datasets
-        self._resolver = resolver
+    def __init__(self, tools: LookupTools) -> None:
+        self._keep_s = tools.settings.dns_cache_hours * HOUR_S
+        self._datasets = tools.datasets
+        self._resolver = tools.resolver
+
+    @classmethod
+    def is_enabled(cls, settings: LookupSettings) -> bool:
+        return settings.enable_mx_lookup
 
     def key(self, subject: Subject) -> str | None:
         return own_domain(subject, self._datasets)

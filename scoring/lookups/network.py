@@ -2,25 +2,22 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
 from typing import Any
 
 from scoring.errors import StoreUnavailable
 from scoring.lookups import metrics
+from scoring.lookups.built_in import PROVIDERS
 from scoring.lookups.cache import Cache, cache_key
 from scoring.lookups.datasets.catalog import Datasets
 from scoring.lookups.datasets.mail_providers import is_provider
-from scoring.lookups.domain_age import DomainAge
 from scoring.lookups.findings import Findings, Lookups, Subject
-from scoring.lookups.ip_intel import IpIntel, chosen_providers
-from scoring.lookups.ipqs import EmailScore, IpqsAccount, IpScore, PhoneScore
-from scoring.lookups.mail_dns import MailDns
 from scoring.lookups.provider import LookupProvider
 from scoring.lookups.resolver import Resolver
 from scoring.lookups.settings import LookupSettings
 from scoring.lookups.single_flight import InFlight, LookupRequest, SingleFlight
-from scoring.lookups.smtp import SmtpProbe
+from scoring.lookups.tools import LookupTools
 from scoring.lookups.web import Web
 from scoring.store.connection import Store
 from scoring.store.keys import Hasher
@@ -34,35 +31,17 @@ async def open_lookups(
     async with AsyncExitStack() as stack:
         cache = await stack.enter_async_context(Cache.open(store))
         web = await stack.enter_async_context(Web())
-        questions = _questions(settings, store, hasher, datasets, web)
-        kinds = [SingleFlight(provider, cache, settings.lookup_backlog) for provider in questions]
-        for kind in kinds:
-            stack.push_async_callback(kind.close)
-        yield NetworkLookups(kinds, cache, hasher)
-
-
-def _questions(
-    settings: LookupSettings, store: Store, hasher: Hasher, datasets: Datasets, web: Web
-) -> Iterator[LookupProvider]:
-    resolver = Resolver(settings)
-    if settings.enable_mx_lookup:
-        yield MailDns(settings, datasets, resolver)
-    if settings.enable_domain_age:
-        yield DomainAge(settings, datasets, resolver, web)
-    if settings.enable_smtp_verification:
-        yield SmtpProbe(settings, datasets, resolver)
-    if chosen_providers(settings):
-        yield IpIntel(settings, datasets, web)
-    if settings.ipqs_api_key:
-        account = IpqsAccount(settings, settings.ipqs_api_key, store, web)
-        yield EmailScore(settings, datasets, account)
-        yield IpScore(settings, datasets, account, store, hasher)
-        yield PhoneScore(settings, datasets, account)
+        tools = LookupTools(settings, datasets, Resolver(settings), web, store, hasher)
+        providers = [provider(tools) for provider in PROVIDERS.values() if provider.is_enabled(settings)]
+        flights = [SingleFlight(provider, cache, settings.lookup_backlog) for provider in providers]
+        for flight in flights:
+            stack.push_async_callback(flight.close)
+        yield NetworkLookups(flights, cache, hasher)
 
 
 class NetworkLookups:
-    def __init__(self, kinds: Sequence[SingleFlight], cache: Cache, hasher: Hasher) -> None:
-        self._kinds = kinds
+    def __init__(self, flights: Sequence[SingleFlight], cache: Cache, hasher: Hasher) -> None:
+        self._flights = flights
         self._cache = cache
         self._hasher = hasher
 
@@ -71,23 +50,25 @@ class NetworkLookups:
         findings = [
             Findings(takes_mail=True if s.address and is_provider(s.address.domain) else None) for s in subjects
         ]
-        requests = {kind: wanted for kind in self._kinds if (wanted := self._requests(kind.provider, subjects))}
+        requests = {flight: wanted for flight in self._flights if (wanted := self._requests(flight.provider, subjects))}
         answers = await self._read_cache(requests)
-        misses = {kind: missed for kind in requests if (missed := _misses(kind.provider, requests[kind], answers))}
+        misses = {
+            flight: missed for flight in requests if (missed := _misses(flight.provider, requests[flight], answers))
+        }
         started = await asyncio.gather(
             *(
-                kind.to_the_end(missed) if budget_s is None else kind.within(missed, budget_s, until)
-                for kind, missed in misses.items()
+                flight.to_the_end(missed) if budget_s is None else flight.within(missed, budget_s, until)
+                for flight, missed in misses.items()
             )
         )
-        for (kind, missed), calls in zip(misses.items(), started, strict=True):
-            for key in _collect(kind.provider, calls, answers):
+        for (flight, missed), calls in zip(misses.items(), started, strict=True):
+            for key in _collect(flight.provider, calls, answers):
                 for position in missed[key].positions:
                     findings[position].late = True
-        for kind, wanted in requests.items():
+        for flight, wanted in requests.items():
             for key in wanted.keys() & answers.keys():
                 for position in wanted[key].positions:
-                    kind.provider.record(wanted[key].key, answers[key], findings[position])
+                    flight.provider.record(wanted[key].key, answers[key], findings[position])
         return findings
 
     def _requests(self, provider: LookupProvider, subjects: Sequence[Subject]) -> dict[bytes, LookupRequest]:
@@ -103,14 +84,14 @@ class NetworkLookups:
         try:
             cached = await self._cache.read([key for wanted in requests.values() for key in wanted])
         except StoreUnavailable:
-            for kind, wanted in requests.items():
-                metrics.CACHE.labels(kind.provider.name, "error").inc(len(wanted))
+            for flight, wanted in requests.items():
+                metrics.CACHE.labels(flight.provider.name, "error").inc(len(wanted))
             raise
         return {
             key: cached[key]
-            for kind, wanted in requests.items()
+            for flight, wanted in requests.items()
             for key, request in wanted.items()
-            if key in cached and kind.provider.is_current(request.key, cached[key])
+            if key in cached and flight.provider.is_current(request.key, cached[key])
         }
 
 

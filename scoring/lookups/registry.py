@@ -7,9 +7,9 @@ from datetime import UTC, datetime
 from functools import cache
 from typing import Any, Generic, TypeVar
 
+from scoring.clock import DAY_S, HOUR_S
 from scoring.lookups.datasets.mail_providers import registrable_domain
 from scoring.lookups.errors import Unanswered
-from scoring.lookups.provider import DAY_S, HOUR_S
 
 _T = TypeVar("_T")
 _FIRST_DOMAIN = datetime(1985, 1, 1, tzinfo=UTC)

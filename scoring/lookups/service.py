@@ -9,9 +9,9 @@ from functools import lru_cache
 
 from aiolimiter import AsyncLimiter
 
+from scoring.clock import DAY_S
 from scoring.lookups import metrics
 from scoring.lookups.errors import Refused, ServiceFailed, Unanswered
-from scoring.lookups.provider import DAY_S
 from scoring.lookups.settings import LookupSettings
 
 log = logging.getLogger(__name__)

@@ -13,8 +13,8 @@ from scoring.errors import StoreUnavailable
 from scoring.lookups import metrics
 from scoring.lookups.cache import Cache
 from scoring.lookups.errors import Unanswered
-from scoring.lookups.findings import Subject
-from scoring.lookups.provider import Answer, LookupProvider
+from scoring.lookups.findings import Answer, Subject
+from scoring.lookups.provider import LookupProvider
 
 _UNKNOWN = Answer({}, keep_s=0)
 _OVERRUNS_OF_A_SLOW_SERVICE = 3

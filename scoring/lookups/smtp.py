@@ -10,33 +10,42 @@ from typing import Any
 
 import aiosmtplib
 
-from scoring.lookups.datasets.catalog import Datasets
+from scoring.clock import HOUR_S
 from scoring.lookups.datasets.mail_providers import is_provider, is_relay
 from scoring.lookups.errors import Refused, ServiceFailed, Unanswered
-from scoring.lookups.findings import Findings, Subject
-from scoring.lookups.provider import HOUR_S, Answer
-from scoring.lookups.resolver import Resolver
+from scoring.lookups.findings import Answer, Findings, Subject
+from scoring.lookups.provider import LookupProvider, lookup
 from scoring.lookups.service import per_host
 from scoring.lookups.settings import LookupSettings
 from scoring.lookups.smtp_replies import MailboxStatus, mailbox_status
+from scoring.lookups.tools import LookupTools
 
 _HOSTS_TRIED = 2
 _ROUTES_KEPT = 4096
 _PLAIN_LOCAL_PART = re.compile(r"[a-z0-9.'_+=-]+")
 
 
-class SmtpProbe:
+@lookup
+class SmtpProbe(LookupProvider):
     name = "smtp"
 
-    def __init__(self, settings: LookupSettings, datasets: Datasets, resolver: Resolver) -> None:
-        self._settings = settings
-        self._datasets = datasets
-        self._resolver = resolver
+    def __init__(self, tools: LookupTools) -> None:
+        self._settings = settings = tools.settings
+        self._datasets = tools.datasets
+        self._resolver = tools.resolver
         self._service = per_host("smtp", settings, timeout_s=settings.smtp_timeout_s, rate=settings.smtp_rate_per_s)
         self._failed_routes: OrderedDict[str, list[str]] = OrderedDict()
         # As between mail servers: encrypt where offered, though few have a certificate for their address.
         self._tls = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         self._tls.check_hostname, self._tls.verify_mode = False, ssl.CERT_NONE
+
+    @classmethod
+    def is_enabled(cls, settings: LookupSettings) -> bool:
+        return settings.enable_smtp_verification
+
+    @classmethod
+    def personal_key(cls, subject: Subject) -> str | None:
+        return str(subject.address) if subject.address else None
 
     def key(self, subject: Subject) -> str | None:
         address = subject.address
@@ -44,9 +53,6 @@ class SmtpProbe:
             return None
         # Servers refuse other spellings for their syntax, which says nothing about the mailbox.
         return str(address) if _PLAIN_LOCAL_PART.fullmatch(address.local) else None
-
-    def is_current(self, key: str, value: dict[str, Any]) -> bool:
-        return True
 
     def is_paused(self, key: str) -> bool:
         route = self._failed_routes.get(key.rpartition("@")[2])

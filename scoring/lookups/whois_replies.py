@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 
 from dateutil import parser
 
+from scoring.clock import HOUR_S
 from scoring.lookups.errors import Refused, ServiceFailed, Unanswered
-from scoring.lookups.provider import HOUR_S
 from scoring.lookups.registry import NotRegistered, believable, top_level
 
 _MAX_LINE = 300

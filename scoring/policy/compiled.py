@@ -24,7 +24,7 @@ from scoring.policy.mistakes import MAX_MISTAKES, Mistake
 from scoring.policy.series import series_of
 from scoring.policy.table_caps import comparisons_beyond_caps, limits_beyond_caps
 from scoring.policy.value_sets import NamedLists
-from scoring.rules.registry import BUILT_IN, Check, Hit, Limits
+from scoring.rules.registry import RULES, Check, Hit, Limits
 
 _KEPT = "default."
 """Goes before the name of a default table that a user's table has displaced. No name in a policy has a dot."""
@@ -104,7 +104,7 @@ class Policy:
 
     def is_built_in(self, code: str) -> bool:
         """Whether this code is that of a built-in rule which no rule of the user's has replaced."""
-        return code in BUILT_IN and code not in self._replaced
+        return code in RULES and code not in self._replaced
 
     def mode_of(self, code: str) -> str:
         rule = self.document.rules[code]
@@ -124,10 +124,10 @@ class Policy:
             if self.mode_of(code) != "off" and not set(selectors).isdisjoint(spec.events)
         )
         conditions = [rule.condition for rule in rules if rule.condition]
-        read = {self._table_for(table) for rule in rules if rule.check for table in BUILT_IN[rule.code].tables}
+        read = {self._table_for(table) for rule in rules if rule.check for table in RULES[rule.code].tables}
         read |= {table for condition in conditions for table in condition.tables_read(self.document.velocity)}
         if "signup" in selectors:  # `signals.velocity_breach` reads them, whatever the mode of the rule.
-            read.update(BUILT_IN["VELOCITY_BREACH"].tables)
+            read.update(RULES["VELOCITY_BREACH"].tables)
         uses = []
         for series in self.series:
             counts = not series.events.isdisjoint(selectors)
@@ -144,8 +144,8 @@ class Policy:
 
     def _rule(self, code: str, spec: RuleSpec, event_type: Any) -> Rule:
         points = min(spec.points, spec.max_points.get(event_type, spec.points))
-        check = BUILT_IN[code].check if self.is_built_in(code) else None
-        if check and (kept := self._kept.keys() & set(BUILT_IN[code].tables)):
+        check = RULES[code].check if self.is_built_in(code) else None
+        if check and (kept := self._kept.keys() & set(RULES[code].tables)):
             check = _reading_kept_tables(check, kept)
         return Rule(code, spec, points, spec.limits, check, self._conditions.get(code))
 
@@ -156,7 +156,7 @@ class Policy:
 
     def _kept_tables(self, layers: Sequence[Layer]) -> dict[str, TableSpec]:
         """The default tables that a built-in rule needs, and whose names a user has taken for other tables."""
-        needed = {table for code in self.document.rules if self.is_built_in(code) for table in BUILT_IN[code].tables}
+        needed = {table for code in self.document.rules if self.is_built_in(code) for table in RULES[code].tables}
         defaults = layers[0].content["velocity"]
         specs = {name: TableSpec.model_validate(defaults[name]) for name in replaced_tables(layers) if name in needed}
         return {name: spec for name, spec in specs.items() if spec != self.document.velocity[name]}
@@ -171,7 +171,7 @@ class Policy:
             if self.mode_of(code) == "off":
                 continue
             if self.is_built_in(code):
-                yield from limits_beyond_caps(code, rule, BUILT_IN[code], tables | self._kept)
+                yield from limits_beyond_caps(code, rule, RULES[code], tables | self._kept)
             if code in self._conditions:
                 yield from comparisons_beyond_caps(code, self._conditions[code], tables)
 

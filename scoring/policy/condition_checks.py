@@ -4,11 +4,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
-from schemas.decisions import Signals
 from scoring.policy.conditions import EXTRA_FUNCTIONS, FUNCTIONS, Condition
 from scoring.policy.cost import MAX_STEPS, Cost
 from scoring.policy.mistakes import KeyPath, Mistake, shortened, unknown
-from scoring.policy.samples import DERIVED_SAMPLES, paths_in, sample_event, sample_of
+from scoring.policy.samples import DERIVED_SAMPLES, paths_in, sample_event, sample_signals
 from scoring.policy.syntax import MACROS, Node, Path
 from scoring.policy.value_sets import BUILT_IN_LISTS, NamedLists
 
@@ -31,7 +30,7 @@ class ConditionChecks:
         self._samples: dict[str, dict[str, Any]] = {
             "event": sample_event() | DERIVED_SAMPLES,
             "metadata": {},
-            "signals": sample_of(Signals),
+            "signals": sample_signals(),
             "velocity": dict.fromkeys(tables, 1),
             "lists": {name: [] for name in (*lists, *BUILT_IN_LISTS)},
         }

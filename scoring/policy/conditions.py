@@ -140,7 +140,7 @@ def _follow(value: Any, keys: Path) -> tuple[Any, int]:
         if isinstance(value, dict):
             value = value.get(key)
         elif isinstance(value, BaseModel):
-            value = getattr(value, key) if key in type(value).model_fields else None
+            value = getattr(value, key) if key in type(value).model_fields else (value.model_extra or {}).get(key)
         else:
             return value, depth
     return value, len(keys)

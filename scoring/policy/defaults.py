@@ -1,13 +1,17 @@
 """The lowest layer of every policy."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib.resources import files
+from typing import Any
 
 from ruamel.yaml import YAML
 
+from scoring.errors import ConfigurationError
+from scoring.plugins.loading import installed_plugins
 from scoring.policy.first_release import CORRECTIONS, FIRST_RULES, FIRST_TABLES
 from scoring.policy.layers import Layer
+from scoring.rules.registry import RULES
 
 
 def default_text() -> str:
@@ -16,18 +20,37 @@ def default_text() -> str:
 
 @cache
 def default_layer() -> Layer:
-    return Layer("defaults", YAML(typ="safe").load(default_text()))
+    """With what the installed plugins add. Raises `ConfigurationError` for a plugin that cannot be used."""
+    content = dict(_built_in())
+    for plugin in installed_plugins():
+        for section, added in plugin.defaults.items():
+            if taken := added.keys() & content[section].keys():
+                raise ConfigurationError(
+                    f"the plugin {plugin.title} adds {min(taken)}, which the defaults have already"
+                )
+            content[section] = {**content[section], **added}
+    for code, definition in RULES.items():
+        if code not in content["rules"]:
+            raise ConfigurationError(f"a plugin declares the rule {code}, but its DEFAULTS gives it no points")
+        if missing := set(definition.tables) - content["velocity"].keys():
+            raise ConfigurationError(f"a plugin's rule {code} reads {min(missing)}, but its DEFAULTS has no such table")
+    return Layer("defaults", content)
+
+
+@cache
+def _built_in() -> Mapping[str, Any]:
+    content: Mapping[str, Any] = YAML(typ="safe").load(default_text())
+    return content
 
 
 def with_chosen_defaults(layers: Sequence[Layer]) -> list[Layer]:
-    """The layers, of which the first is the defaults. Under `defaults: 1` it lacks the later rules and tables."""
+    """The layers, of which the first is the defaults. Under `defaults: 1` it lacks the later built-ins."""
     defaults, *others = layers
     chosen = [layer.content["defaults"] for layer in others if layer.content.get("defaults") is not None]
     if chosen[-1:] != [1]:
         return list(layers)
-    rules, tables = defaults.content["rules"], defaults.content["velocity"]
-    first = {
-        "rules": {code: rule for code, rule in rules.items() if code in FIRST_RULES | CORRECTIONS},
-        "velocity": {name: table for name, table in tables.items() if name in FIRST_TABLES},
-    }
-    return [Layer(defaults.name, {**defaults.content, **first}), *others]
+    content = dict(defaults.content)
+    for section, kept in (("rules", FIRST_RULES | CORRECTIONS), ("velocity", FIRST_TABLES)):
+        later = _built_in()[section].keys() - kept
+        content[section] = {name: entry for name, entry in content[section].items() if name not in later}
+    return [Layer(defaults.name, content), *others]

@@ -5,12 +5,11 @@ from contextlib import suppress
 from functools import cache
 from typing import Any, NamedTuple
 
-from schemas.decisions import Signals
 from scoring.features.facts import Facts
 from scoring.policy.conditions import Condition, Variables
 from scoring.policy.mistakes import shortened
 from scoring.policy.rewriting import Read, Rewriter
-from scoring.policy.samples import DERIVED_SAMPLES, paths_in, sample_event, sample_of
+from scoring.policy.samples import DERIVED_SAMPLES, paths_in, sample_event, sample_signals
 from scoring.policy.syntax import Node
 from scoring.policy.value_sets import NamedLists, ValueSet, kind_of
 
@@ -52,7 +51,7 @@ def _declared_kind(node: Node) -> str:
 
 @cache
 def _typed_fields() -> dict[str, Any]:
-    return dict(paths_in({"event": sample_event() | DERIVED_SAMPLES, "signals": sample_of(Signals)}))
+    return dict(paths_in({"event": sample_event() | DERIVED_SAMPLES, "signals": sample_signals()}))
 
 
 def can_mix_types(tree: Node) -> bool:

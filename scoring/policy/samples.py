@@ -6,14 +6,20 @@ from typing import Any, get_args
 
 from pydantic import BaseModel
 
+from schemas.decisions import Signals
 from schemas.reading import SCORED_MODELS
 from scoring.features.derived_fields import DERIVED_FIELDS
+from scoring.features.signals.registry import added_signals
 
 DERIVED_SAMPLES = {name: field.sample for name, field in DERIVED_FIELDS.items()}
 
 
 def sample_event() -> dict[str, Any]:
     return {name: value for model in SCORED_MODELS for name, value in sample_of(model).items() if name != "warnings"}
+
+
+def sample_signals() -> dict[str, Any]:
+    return sample_of(Signals) | {name: _sample_value(kind) for name, kind in added_signals().items()}
 
 
 def sample_of(model: type[BaseModel]) -> dict[str, Any]:

@@ -6,13 +6,13 @@ from scoring.policy.conditions import Condition
 from scoring.policy.document import RuleSpec, TableSpec
 from scoring.policy.mistakes import Mistake, shortened
 from scoring.policy.syntax import Node
-from scoring.rules.registry import BuiltIn
+from scoring.rules.registry import RuleDefinition
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 
 
 def limits_beyond_caps(
-    code: str, rule: RuleSpec, built_in: BuiltIn, tables: Mapping[str, TableSpec]
+    code: str, rule: RuleSpec, built_in: RuleDefinition, tables: Mapping[str, TableSpec]
 ) -> Iterator[Mistake]:
     limits = rule.limits
     for name, key in built_in.limit_keys(limits).items():

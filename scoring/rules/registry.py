@@ -1,9 +1,10 @@
-"""How a built-in rule is declared. Its points, limits and events stand in `policy/defaults.yaml`."""
+"""How a rule is declared in Python. Its points, limits and events stand in `policy/defaults.yaml`, or its plugin's."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from scoring.errors import ConfigurationError
 from scoring.features.facts import Facts
 
 Limits = Mapping[str, float]
@@ -13,7 +14,7 @@ Check = Callable[[Facts, Limits], Hit | None]
 
 
 @dataclass(frozen=True)
-class BuiltIn:
+class RuleDefinition:
     check: Check
     tables: tuple[str, ...]
     about: str
@@ -32,7 +33,7 @@ class BuiltIn:
         return keys
 
 
-BUILT_IN: dict[str, BuiltIn] = {}
+RULES: dict[str, RuleDefinition] = {}
 
 
 def rule(
@@ -48,7 +49,9 @@ def rule(
     """
 
     def declare(check: Check) -> Check:
-        BUILT_IN[check.__name__.upper()] = BuiltIn(check, tables, check.__doc__ or "", compared or {}, allowance_table)
+        _declare(
+            check.__name__.upper(), RuleDefinition(check, tables, check.__doc__ or "", compared or {}, allowance_table)
+        )
         return check
 
     return declare
@@ -64,6 +67,14 @@ def over(facts: Facts, table: str, limit: float, what: str) -> Hit | None:
 
 def limit_rule(code: str, table: str, what: str) -> None:
     """Declare a rule that fires when one table is above the rule's `limit`."""
-    BUILT_IN[code] = BuiltIn(
-        lambda facts, limits: over(facts, table, limits["limit"], what), (table,), f"Over `limit` {what}."
-    )
+
+    def check(facts: Facts, limits: Limits) -> Hit | None:
+        return over(facts, table, limits["limit"], what)
+
+    _declare(code, RuleDefinition(check, (table,), f"Over `limit` {what}."))
+
+
+def _declare(code: str, definition: RuleDefinition) -> None:
+    if code in RULES:
+        raise ConfigurationError(f"there are two rules named {code}")
+    RULES[code] = definition

@@ -4,6 +4,7 @@ from collections.abc import AsyncIterator
 
 from scoring import Settings
 from scoring.lookups.datasets.catalog import Datasets
+from scoring.plugins.loading import installed_plugins
 from scoring.policy.in_force import local_policy
 from streams.api.settings import ApiSettings
 from streams.doctor.finding import Finding, expect
@@ -15,6 +16,8 @@ _SHORTEST_SECRET = 16
 async def check_policy(settings: Settings) -> AsyncIterator[Finding]:
     policy = local_policy(settings)
     yield Finding("ok", "policy", f"version {policy.version}, from: {', '.join(policy.sources)}")
+    for plugin in installed_plugins():
+        yield Finding("ok", "plugins", f"{plugin.title} is loaded")
     for warning in policy.warnings:
         yield Finding("warn", "policy", warning)
 

@@ -40,5 +40,5 @@ class Release:
 
 @pytest.fixture(scope="session")
 def release(tmp_path_factory):
-    """EntityLabel the test `system`."""
+    """Mark the test `system`."""
     return Release(install_release(tmp_path_factory.mktemp("release")))

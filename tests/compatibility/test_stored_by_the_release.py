@@ -4,10 +4,13 @@ import json
 from pathlib import Path
 
 import pytest
+from ruamel.yaml import YAML
 
 from scoring import Engine, Settings
+from scoring.policy.first_release import CORRECTIONS
 from tests.support.events import DAY, charge, feedback, order, referred, signup, stripe_event, with_fields
 from tests.support.lookup_servers import lookup_servers
+from tests.support.processes import fraudstream
 from tests.support.scorer import Scorer, codes
 
 pytestmark = pytest.mark.system
@@ -117,3 +120,20 @@ async def test_its_own_rules_keep_their_meaning_when_a_built_in_rule_takes_their
         ]
         assert (decided[0]["referral"]["status"], decided[1]["assessment"]["source"]) == ("credited", "internal")
         assert decided[0]["referral"]["is_suspicious"]
+
+
+def test_the_first_defaults_have_its_rules_points_and_limits(release):
+    """But for the corrected faults, and for the four rules that now cover the types that it lacked."""
+    Path("policy.yaml").write_text("defaults: 1")
+    yaml = YAML(typ="safe")
+    old, new = (
+        yaml.load(release.run("policy", "show")),
+        yaml.load(fraudstream("policy", "show", POLICY_FILE="policy.yaml").stdout),
+    )
+    new["rules"] = {code: rule for code, rule in new["rules"].items() if code not in CORRECTIONS}
+    for rule in new["rules"].values():
+        if rule["events"] == ["any"]:
+            rule["events"] = ["signup", "order", "payment"]
+        if rule.get("unless") == ["EMAIL_TYPO"]:
+            del rule["unless"]
+    assert {key: new[key] for key in old} == old

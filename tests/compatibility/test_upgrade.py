@@ -8,17 +8,22 @@ import pytest
 
 from tests.support.apache_kafka import ApacheKafka
 from tests.support.api import site_on
-from tests.support.events import DAY, charge, dispute, feedback, order, referred, signup
+from tests.support.events import DAY, charge, dispute, feedback, login, order, referred, signup
 from tests.support.kafka import Deployment
 
 pytestmark = pytest.mark.system
 
 BUSY_IP, LISTED_IP = "73.1.1.1", "73.2.2.2"
+PHONE = "+12025550143"
 POLICY = """
 velocity:
   spend_user_30d: {events: [order], by: user_id, window: 30d, sum: amount}
+  # These names, and the second rule's, are those of later defaults.
+  failed_logins_user_1h: {events: [order], by: user_id, window: 1h}
+  failed_login_accounts_ip_1h: {events: [signup], by: ip_address, window: 1h}
 rules:
   BIG_SPENDER: {events: [order], points: 40, when: velocity.spend_user_30d > 10000}
+  CREDENTIAL_STUFFING: {points: 1, when: velocity.failed_logins_user_1h == 2}
 """
 READ_WHOLE = """
 import sys
@@ -67,6 +72,7 @@ def test_the_checkout_takes_over_from_the_release(release, deployment):
 
     # Side by side, in one group: each takes one partition, and both count on one key.
     new = deployment.start("worker")
+    deployment.run("lists", "add", "block", "phone", PHONE)  # A kind that the release must never be shown.
     sent = 3
     while not (old.metric("fraudstream_repeated_events_total") and new.metric("fraudstream_decisions_total")):
         assert sent < 100
@@ -89,11 +95,16 @@ def test_the_checkout_takes_over_from_the_release(release, deployment):
         signup(13, email="ana@gmial.com", device_fingerprint="undefined"),
         *(referred(14, event_id=f"referral-{n}") for n in range(2)),
         charge(1, card="card-b", outcome={"type": "manual_review"}),
+        signup(15, email=None, phone=PHONE),
+        order(16, card_fingerprint="card-c", card_brand="visa"),
     )
     deployment.wait_until_committed()
     assert decision(deployment, "s10")["velocity"]["signups_ip_1h"] == sent + 1
     assert codes(decision(deployment, "s11")) == {"BLOCK_LISTED"}
-    assert "BIG_SPENDER" in codes(decision(deployment, "again"))
+    again = decision(deployment, "again")
+    assert codes(again) >= {"BIG_SPENDER", "CREDENTIAL_STUFFING"} and again["velocity"]["failed_logins_user_1h"] == 2
+    assert decision(deployment, "s10")["velocity"]["failed_login_accounts_ip_1h"] == sent + 1
+    assert codes(decision(deployment, "s15")) == {"BLOCK_LISTED"}
     assert codes(decision(deployment, "o12")) == {"LINKED_TO_FRAUD"}
     assert decision(deployment, "s9", 2)["review"]["label"] == "legit"
     assert decision(deployment, "evt_charge_0", 2)["review"]["label"] == "fraud"
@@ -107,6 +118,10 @@ def test_the_checkout_takes_over_from_the_release(release, deployment):
     for role, model in (("decisions", "Decision"), ("alerts", "Alert")):
         lines = [record.value().decode() for record in deployment.everything(role)]
         assert int(release.python(READ_WHOLE.format(model=model), "\n".join(lines))) == len(lines) > 0
+
+    # The release knew no logins, so they come after its readers have had their turn.
+    deployment.send(*(login(n, n, success=False, user_id="u20") for n in range(20, 31)))
+    assert codes(decision(deployment, "l30")) == {"PASSWORD_GUESSING"}
 
     with site_on(deployment) as site:
         queue = site.admin.get("/api/v1/admin/reviews", params={"limit": 200}).json()["items"]

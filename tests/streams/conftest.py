@@ -34,7 +34,7 @@ def embedded_deployment(request):
 
 @pytest.fixture
 def apache_deployment(request):
-    """EntityLabel the test `system`."""
+    """Mark the test `system`."""
     yield from _deployed(request, "apache")
 
 

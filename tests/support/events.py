@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 
 START = int(datetime(2026, 3, 2, 9, tzinfo=UTC).timestamp())
 MINUTE, HOUR, DAY = 60, 3_600, 86_400
+OWN_TYPE = "event_types: [withdrawal]\n"
 _FIRST = ["alice", "bruno", "chiara", "daniel", "elena", "felix", "greta", "hassan", "irene", "jonas", "karin", "lucas"]
 _LAST = ["martin", "weber", "costa", "singh", "larsen", "dubois", "walsh", "romano", "fischer", "young", "silva"]
 
@@ -33,6 +34,15 @@ def referred(n=0, at=0, by="referrer", **fields):
 def order(n=0, at=0, **fields):
     basket = {"order_id": f"order-{n}", "amount": 4200, "currency": "usd", "billing_country": "US"}
     return {"type": "order", "event_id": f"o{n}", **_person(n, at), **basket, **fields}
+
+
+def login(n=0, at=0, success=True, **fields):
+    return {"type": "login", "event_id": f"l{n}", **_person(n, at), "success": success, **fields}
+
+
+def withdrawal(n=0, at=0, **fields):
+    """Of a type that `OWN_TYPE` declares."""
+    return {"type": "withdrawal", "event_id": f"w{n}", **_person(n, at), "amount": 500, "currency": "usd", **fields}
 
 
 def feedback(target, label, at=DAY, **fields):

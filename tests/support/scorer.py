@@ -24,7 +24,8 @@ class Scorer:
 
     async def outcomes(self, *events, **options):
         """Process raw events as one batch."""
-        read = [read_event(event) for event in events]
+        custom_types = self.engine.policy.document.event_types
+        read = [read_event(event, custom_types=custom_types) for event in events]
         processed = iter(await self.engine.process([each for each in read if not isinstance(each, Ignored)], **options))
         return [Outcome(ignored=each) if isinstance(each, Ignored) else next(processed) for each in read]
 

@@ -41,7 +41,7 @@ def skip_digests(deployment):
 
 def decide(deployment, events):
     """The decisions that a worker would publish, as bytes. They are in the store, and not yet in the topic."""
-    read = [read_event(json.dumps(event), "signup") for event in events]
+    read = [read_event(json.dumps(event), custom_types=["withdrawal"]) for event in events]
     outcomes = with_engine(deployment, lambda engine: engine.process(read))
     return [revision.raw for outcome in outcomes for revision in outcome.revisions]
 

@@ -2,7 +2,7 @@ import pytest
 
 from scoring import PolicyInvalid, Settings
 from scoring.policy.in_force import local_policy
-from scoring.rules.registry import BUILT_IN
+from scoring.rules.registry import RULES
 
 
 def load(tmp_path, content, **settings):
@@ -123,5 +123,5 @@ def test_the_version_follows_the_content_alone(tmp_path):
 
 def test_the_default_policy_has_every_built_in_rule_and_its_tables():
     document = local_policy(Settings.load()).document
-    assert document.rules.keys() == BUILT_IN.keys()
-    assert {table for rule in BUILT_IN.values() for table in rule.tables} <= document.velocity.keys()
+    assert document.rules.keys() == RULES.keys()
+    assert {table for rule in RULES.values() for table in rule.tables} <= document.velocity.keys()

@@ -10,7 +10,7 @@ from scoring.policy.defaults import default_layer
 from scoring.policy.first_release import FIRST_RULES
 from scoring.policy.layers import Layer
 from scoring.policy.merging import merge
-from scoring.rules.registry import BUILT_IN
+from scoring.rules.registry import RULES
 
 OWN = {"when": "has(metadata.mine)", "points": 7}
 
@@ -44,7 +44,7 @@ def test_a_replacement_needs_its_own_points_and_takes_no_limits():
         Policy([with_later_rule(), layer("LATER", {"when": "true", "limit": 1})])
 
 
-@pytest.mark.parametrize("code", BUILT_IN)
+@pytest.mark.parametrize("code", RULES)
 def test_a_condition_narrows_a_rule_of_the_first_release_and_replaces_any_other(code):
     policy = Policy([default_layer(), layer(code, OWN)])
     spec = policy.document.rules[code]

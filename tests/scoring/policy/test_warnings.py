@@ -10,7 +10,7 @@ from scoring.policy.compiled import Policy
 from scoring.policy.defaults import default_layer
 from scoring.policy.in_force import local_policy
 from scoring.policy.layers import Layer
-from scoring.rules.registry import BUILT_IN
+from scoring.rules.registry import RULES
 from tests.support.events import signup
 from tests.support.scorer import codes
 
@@ -129,7 +129,7 @@ def test_values_that_work_have_none(text):
 
 def test_every_limit_of_a_rule_with_tables_is_held_against_a_cap():
     for code, rule in Policy([default_layer()]).document.rules.items():
-        for key in (key for key in rule.limits if key.endswith("limit") and BUILT_IN[code].tables):
+        for key in (key for key in rule.limits if key.endswith("limit") and RULES[code].tables):
             assert any(f"{code}: {key} " in each for each in warnings(f"rules: {{{code}: {{{key}: 10000}}}}"))
 
 

@@ -10,6 +10,7 @@ from cryptography.hazmat.primitives import serialization
 
 from tests.support import events
 from tests.support.apache_kafka import ApacheKafka
+from tests.support.api import KEYS
 from tests.support.kafka import Deployment
 from tests.support.ports import free_port
 
@@ -131,6 +132,27 @@ def test_where_creating_is_forbidden_the_topics_are_named_and_once_they_exist_it
     deployment.start("worker", "--offline", **login(kafka, "limited"))
     deployment.send(events.signup(0))
     assert deployment.read("decisions")[0]["event_id"] == "s0"
+
+
+@pytest.mark.parametrize("may", [[], [AclOperation.DESCRIBE], [AclOperation.CREATE]], ids=str)
+def test_processes_that_ran_before_there_was_an_events_topic_still_run(kafka, deployment, may):
+    prefix, topic = deployment.settings.kafka_group_id, f"other-{deployment.topic('events')}"
+    deployment.create_topics()
+    deployment.env["KAFKA_TOPIC_EVENTS"] = topic
+    allow(kafka, "limited", "topic", prefix, AclOperation.READ, AclOperation.WRITE, AclOperation.CREATE)
+    allow(kafka, "limited", "group", prefix, AclOperation.READ)
+    if may:
+        allow(kafka, "limited", "topic", topic, *may)
+    if AclOperation.DESCRIBE in may:
+        deployment.create_topics()
+    limited = login(kafka, "limited") | {"OFFLINE": "true", "KAFKA_TIMEOUT_S": 4}
+    worker = deployment.start("worker", **limited)
+    deployment.start("watcher", **limited)
+    deployment.start("api", **limited, **KEYS)
+    deployment.send(events.signup(0))
+    assert deployment.read("decisions")[0]["event_id"] == "s0"
+    assert f"the topic {topic} is missing or closed to us" in worker.output
+    assert topic in deployment.run("doctor", **limited).stdout
 
 
 def test_a_worker_that_may_not_join_its_group_stops_and_says_so(kafka, deployment):

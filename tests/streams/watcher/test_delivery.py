@@ -1,4 +1,4 @@
-"""AlertIntake and senders inside the test, on a real broker and store, with real endpoints."""
+"""Intake and senders inside the test, on a real broker and store, with real endpoints."""
 
 import asyncio
 import base64

@@ -135,3 +135,24 @@ def test_what_stops_a_table_names_the_way_out(content, options, message):
 def test_a_mistaken_map(pair, message):
     with pytest.raises(FileUnreadable, match=message):
         parse_map([pair])
+
+
+def test_a_column_that_became_a_field_stays_in_the_metadata_too():
+    (order,) = events("order_id,Card Brand,zip,card_fingerprint,phone\n1,Visa,02134,card-a,+12025550143\n")
+    assert (order.card_brand, order.postal_code, order.card_fingerprint) == ("visa", "02134", "card-a")
+    assert order.metadata == {"card_brand": "Visa", "zip": "02134", "card_fingerprint": "card-a"}
+
+
+def test_two_columns_of_a_later_field_stop_nothing():
+    (order,) = events("order_id,zip,zip\n1,02134,02134\n")
+    assert order.postal_code == "02134"
+
+
+def test_logins_and_signups_by_phone_are_recognised_and_said_to_be():
+    notes = []
+    (login,) = events("User ID,Login Successful,IP\n7,False,73.1.1.1\n", notes=notes)
+    (by_phone,) = events("mobile,name\n+12025550143,Ana\n", notes=notes)
+    assert (login.type, login.success, login.metadata, by_phone.type) == ("login", False, None, "signup")
+    assert "each row as login" in notes[0] and "signups by phone" in notes[-1]
+    (signup,) = events("email,success\nana@example.org,true\n")
+    assert (signup.type, signup.metadata) == ("signup", {"success": True})
