@@ -38,6 +38,7 @@ class Address(NamedTuple):
         return f"{self.local}@{self.domain}"
 
 
+@lru_cache(maxsize=4096)  # Reading an event and scoring it both ask.
 def parse_address(text: str) -> Address | None:
     """Split an address, or return None if it is malformed. Makes no network request."""
     local, _, domain = text.strip().lower().rstrip(".").rpartition("@")

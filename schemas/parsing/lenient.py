@@ -90,11 +90,12 @@ class LenientModel(BaseModel):
     def _read(cls, given: Mapping[Any, Any], path: str, warnings: list[str]) -> dict[str, Any]:
         values: dict[str, Any] = {}
         tried, near_misses, unreadable = set(), {}, {}
+        readers = cls.readers
         for key, value in given.items():
             if value is None or (isinstance(value, str) and not value.strip()):
                 continue
-            name = key if key in cls.readers else str(key).strip().lower()
-            reader = cls.readers.get(name)
+            name = key if key in readers else str(key).strip().lower()
+            reader = readers.get(name)
             if reader is None:
                 if meant := cls.field_meant_by(str(key)):
                     near_misses[meant] = f"{key!a} is no field, and was left out; did you mean {path}{meant}?"

@@ -3,15 +3,19 @@
 from collections.abc import Mapping
 from typing import Any
 
+_OBJECTS = (dict, Mapping)  # Nearly all are the first, which is the quicker test.
+
 
 def value_at(value: Any, *path: str) -> Any:
     for step in path:
-        value = value.get(step) if isinstance(value, Mapping) else None
+        if value is None or not isinstance(value, _OBJECTS):
+            return None
+        value = value.get(step)
     return value
 
 
 def as_object(value: Any) -> dict[str, Any]:
-    return dict(value) if isinstance(value, Mapping) else {}
+    return dict(value) if value and isinstance(value, _OBJECTS) else {}
 
 
 def id_of(reference: Any) -> Any:

@@ -1,5 +1,7 @@
 """Entity keys: the canonical values by which an event is counted, listed, labelled and found."""
 
+from functools import lru_cache
+
 from schemas import Decision, Signup
 from schemas.events import ScoredEvent, Transaction
 from schemas.parsing.address import Address, parse_address
@@ -61,10 +63,14 @@ def entity_keys_of_decision(decision: Decision) -> EntityKeys:
 def _keys(ids: dict[str, str | None], address: Address | None, ip: str | None) -> EntityKeys:
     keys = {name: value for name, value in ids.items() if value}
     if address:
-        keys["email"], keys["email_spelling"] = canonical_inbox(address), str(address)
-        keys["email_domain"] = registrable_domain(address.domain)
-        if not is_provider(address.domain):
-            keys["private_domain"] = keys["email_domain"]
+        keys |= _address_keys(address)
     if ip and (network := line_and_subnet(ip)):
         keys["ip_address"], keys["subnet"] = network
     return keys
+
+
+@lru_cache(maxsize=4096)
+def _address_keys(address: Address) -> EntityKeys:
+    domain = registrable_domain(address.domain)
+    keys = {"email": canonical_inbox(address), "email_spelling": str(address), "email_domain": domain}
+    return keys if is_provider(address.domain) else keys | {"private_domain": domain}

@@ -59,6 +59,7 @@ class Placeholders:
 
     def __init__(self, added: ValuesByField, removed: ValuesByField) -> None:
         self._added, self._removed = _tidy(added), _tidy(removed)
+        self._changes_ips = "ip_address" in added or "ip_address" in removed
         self._added_ips, self._removed_ips = _networks(added), _networks(removed)
 
     def holds_id(self, field: PlaceholderField, value: str) -> bool:
@@ -78,6 +79,8 @@ class Placeholders:
         return is_listed and ("phone", phone) not in self._removed
 
     def holds_ip(self, ip: str) -> bool:
+        if not self._changes_ips:
+            return is_cdn_edge(ip)
         version, number = ip_number(ip)
         is_listed = is_cdn_edge(ip) or self._added_ips.holds(version, number)
         return is_listed and not self._removed_ips.holds(version, number)

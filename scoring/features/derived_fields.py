@@ -13,8 +13,8 @@ class DerivedField(NamedTuple):
 
 
 DERIVED_FIELDS = {
-    "type": DerivedField(lambda facts: facts.event.event_type, "a"),
-    "event_type": DerivedField(lambda facts: facts.event.event_type, "a"),
+    "type": DerivedField(lambda facts: facts.event_type, "a"),
+    "event_type": DerivedField(lambda facts: facts.event_type, "a"),
     "inbox": DerivedField(lambda facts: facts.entities.get("email"), "a"),
     "email_domain": DerivedField(lambda facts: facts.entities.get("email_domain"), "a"),
     "subnet": DerivedField(lambda facts: facts.entities.get("subnet"), "a"),

@@ -34,6 +34,7 @@ class StoredState:
 @dataclass(slots=True)
 class Facts:
     event: ScoredEvent
+    event_type: str
     selectors: tuple[str, ...]
     """The event's own, but a signup whose referrer is a placeholder is no `referral`."""
     entities: EntityKeys

@@ -28,7 +28,7 @@ class TableInputs(NamedTuple):
     def of(cls, facts: Facts) -> Self:
         event = facts.event
         is_unreadable = bool(event.phone and not facts.normalized_phone)
-        return cls(facts.entities, event.field_values, event.event_type, facts.amount_usd, is_unreadable)
+        return cls(facts.entities, event.field_values, facts.event_type, facts.amount_usd, is_unreadable)
 
     @classmethod
     def of_decision(cls, decision: Decision, entities: EntityKeys) -> Self:

@@ -40,7 +40,7 @@ class FeatureComputer:
             await self._from_store(policy, contexts)
             return
         looked_up = policy.document.lookup_events
-        subjects = [subject_of(c.facts) if c.facts.event.event_type in looked_up else Subject() for c in contexts]
+        subjects = [subject_of(c.facts) if c.facts.event_type in looked_up else Subject() for c in contexts]
         asking = asyncio.ensure_future(self._lookups.gather(subjects, budget_s))
         try:
             await self._from_store(policy, contexts)

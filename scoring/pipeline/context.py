@@ -19,6 +19,7 @@ from scoring.policy.in_force import PolicyInForce
 from scoring.store.entity_index import INDEXED, LABELLED
 from scoring.store.keys import Hasher
 from scoring.store.records import event_ref, id_digest
+from scoring.store.waiting import waiting_key
 
 _PRIVATE_IP = "ip_address is private or reserved, so it is not counted; send the customer's address, not a proxy's"
 _UNREADABLE_PHONE = (
@@ -36,7 +37,8 @@ class ScoringContext:
     facts: Facts
     at_us: int
     ref: bytes
-    id_digest: bytes
+    waiting_keys: list[bytes]
+    """Where feedback on the event, or a dispute of its charge, may be waiting."""
     scope: str
     digests: dict[str, bytes]
     """Of the indexed entities, outside any scope, since search and erasure must find everything."""
@@ -66,19 +68,20 @@ class ContextBuilder:
         assert event.event_id is not None and event.occurred_at is not None
         hasher, facts, scope = self._hasher, self.facts_of(event), self._scopes.of_event(event)
         entities = facts.entities
-        ref = event_ref(hasher, event.event_type, event.event_id)
-        digests = {name: hasher.entity(name, entities[name]) for name in INDEXED if name in entities}
-        label_digests = {
-            name: hasher.entity(name, entities[name], scope) if scope else digests[name]
-            for name in LABELLED
-            if name in digests
-        }
-        at_us, of_id = microseconds(event.occurred_at), id_digest(hasher, event.event_id)
-        context = ScoringContext(facts, at_us, ref, of_id, scope, digests, label_digests, ref)
+        ref = event_ref(hasher, facts.event_type, event.event_id)
+        digests, label_digests = {}, {}
+        for name in INDEXED:
+            if name in entities:
+                digests[name] = digest = hasher.entity(name, entities[name])
+                if name in LABELLED:
+                    label_digests[name] = hasher.entity(name, entities[name], scope) if scope else digest
+        at_us, waiting_keys = microseconds(event.occurred_at), [waiting_key(id_digest(hasher, event.event_id))]
+        context = ScoringContext(facts, at_us, ref, waiting_keys, scope, digests, label_digests, ref)
         if isinstance(event, StripePayment):
             context.customer = event.customer if event.customer != event.user_id else None
             context.entry_id = hasher.entity("attempt", event.attempt_id, scope) + b"a"
             context.charge_digests = charge_digests(hasher, event, scope)
+            context.waiting_keys += map(waiting_key, context.charge_digests)
         return context
 
     def facts_of(self, event: ScoredEvent) -> Facts:
@@ -99,7 +102,9 @@ class ContextBuilder:
         if origin and origin.is_datacenter and origin.provider:
             entities["ip_host"] = origin.provider
         disposable = self._datasets.disposable_parent(address.domain) if address else None
-        facts = Facts(event, selectors, entities, address, origin, disposable, placeholders, warnings, phone)
+        facts = Facts(
+            event, event.event_type, selectors, entities, address, origin, disposable, placeholders, warnings, phone
+        )
         if policy.converts_amounts and isinstance(event, Transaction) and event.amount is not None:
             facts.amount_usd = in_usd(event.amount, event.currency, policy.document.usd_rates)
             if facts.amount_usd is None:

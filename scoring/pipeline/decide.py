@@ -64,7 +64,7 @@ class Decider:
         for context, state in zip(contexts, loaded, strict=True):
             if context.ref not in revisions:
                 revisions[context.ref] = _published_with_event(DecisionRecord.unpack(state.record))
-                if context.facts.event.event_type not in policy.event_types:
+                if context.facts.event_type not in policy.event_types:
                     refused[context.ref] = Outcome(error=unknown_type(policy.document.event_types))
                 elif not state.record and not state.is_forgotten:
                     new[context.ref] = context

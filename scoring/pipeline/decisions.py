@@ -41,7 +41,7 @@ def stable_id(*parts: object) -> str:
 def build_decision(policy: Policy, facts: Facts, enrichment: Enrichment, now: datetime, revision: int = 1) -> Decision:
     set_signals(policy, facts)
     evaluation = evaluate(policy, facts)
-    event, event_type = facts.event, facts.event.event_type
+    event, event_type = facts.event, facts.event_type
     content: dict[str, Any] = {
         "decision_id": stable_id(event_type, event.event_id, revision),
         "revision": revision,
@@ -73,7 +73,7 @@ def build_decision(policy: Policy, facts: Facts, enrichment: Enrichment, now: da
             content["payment"] = _payment(event)
     elif isinstance(event, Signup) and event.referral:
         content["referral"] = _referral(policy, event.referral, evaluation, enrichment)
-    return Decision(**content)
+    return Decision.model_validate(content)
 
 
 @cache
@@ -138,7 +138,7 @@ def _assessment(policy: Policy, facts: Facts, evaluation: Evaluation) -> Assessm
     radar = facts.event.radar if isinstance(facts.event, StripePayment) else None
     has_verdict = radar and radar.risk_level in RANKS and "radar" not in policy.document.disabled_families
     radar_has_acted = any(r.code in _RADAR_ACTIONS and policy.is_built_in(r.code) for r in evaluation.reasons)
-    is_unassessed = facts.event.event_type == "payment" and level == "LOW" and not has_verdict
+    is_unassessed = facts.event_type == "payment" and level == "LOW" and not has_verdict
     return Assessment(
         risk_level="not_assessed" if is_unassessed else _RISK_LEVELS[level],
         source="stripe_radar" if has_verdict or radar_has_acted else "internal",
@@ -152,4 +152,4 @@ def _assessment(policy: Policy, facts: Facts, evaluation: Evaluation) -> Assessm
 def _payment(event: PaymentFailed | StripePayment) -> Payment:
     if isinstance(event, PaymentFailed):
         return Payment(attempt_id=str(event.event_id), failed=True, card_fingerprint=event.card_fingerprint)
-    return Payment(**{name: getattr(event, name) for name in _PAYMENT_FIELDS}, account=event.stripe_account)
+    return Payment.model_validate(event.field_values | {"account": event.stripe_account})  # It picks its own fields.

@@ -1,5 +1,6 @@
 """Evaluate the policy's rules on an event's facts. Its only effects are a metric and the log of failed conditions."""
 
+from functools import cache
 from typing import NamedTuple
 
 from schemas.decisions import Action, Level, Reason, RiskSummary
@@ -30,6 +31,9 @@ def evaluate(policy: Policy, facts: Facts) -> Evaluation:
         if hit and (rule.condition is None or holds(rule.code, rule.condition, plan.variables, facts)):
             hits.append((rule, hit))
 
+    if not hits:
+        return Evaluation(_summary(0, "LOW", _action(policy.document, "LOW", facts.event_type)), [], [], {})
+
     enforced = {rule.code for rule, _ in hits if rule.spec.mode == "enforce"}
     reasons, shadow = [], []
     by_group: dict[str | None, int] = {}
@@ -52,8 +56,12 @@ def evaluate(policy: Policy, facts: Facts) -> Evaluation:
     elif "ALLOW_LISTED" in enforced:
         score = 0
     level = level_of(score, document.low_max, document.medium_max)
-    summary = RiskSummary(score=score, level=level, action=_action(document, level, facts.event.event_type))
-    return Evaluation(summary, reasons, shadow, capped)
+    return Evaluation(_summary(score, level, _action(document, level, facts.event_type)), reasons, shadow, capped)
+
+
+@cache
+def _summary(score: int, level: Level, action: Action) -> RiskSummary:
+    return RiskSummary(score=score, level=level, action=action)
 
 
 def _action(policy: PolicyDocument, level: Level, event_type: str) -> Action:

@@ -123,7 +123,7 @@ def _offer(order: Order | Decision, normalized_phone: str | None) -> dict[str, A
 
 
 def _is_payment(context: ScoringContext) -> bool:
-    return context.facts.event.event_type == "payment"
+    return context.facts.event_type == "payment"
 
 
 def _order_key(context: ScoringContext) -> OrderKey | None:

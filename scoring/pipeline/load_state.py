@@ -10,7 +10,6 @@ from scoring.store.connection import Store
 from scoring.store.entity_labels import EntityLabels, labels_key
 from scoring.store.keys import Hasher
 from scoring.store.records import FORGOTTEN, record_key
-from scoring.store.waiting import waiting_key
 from scoring.stored_config import CONFIG_KEYS, StoredConfig
 
 
@@ -18,11 +17,6 @@ class LoadedState(NamedTuple):
     record: bytes
     has_feedback_waiting: bool
     is_forgotten: bool
-
-
-def waiting_keys(context: ScoringContext) -> list[bytes]:
-    """The keys at which feedback on this event, or a dispute of its charge, may be waiting."""
-    return [waiting_key(digest) for digest in (context.id_digest, *context.charge_digests)]
 
 
 class StateLoader:
@@ -34,7 +28,7 @@ class StateLoader:
         keys = list(CONFIG_KEYS)
         label_reads = [self._label_reads(context) for context in contexts]
         for context, reads in zip(contexts, label_reads, strict=True):
-            keys += (record_key(context.ref), *waiting_keys(context))
+            keys += (record_key(context.ref), *context.waiting_keys)
             keys += [labels_key(digest) for _, digest, _ in reads]
         values = iter(await operations.get_all(self._store, keys))
         await self._config.follow(list(islice(values, len(CONFIG_KEYS))))
@@ -42,7 +36,7 @@ class StateLoader:
         loaded = []
         for context, reads in zip(contexts, label_reads, strict=True):
             record = next(values)
-            has_feedback_waiting = any(list(islice(values, 1 + len(context.charge_digests))))
+            has_feedback_waiting = any(list(islice(values, len(context.waiting_keys))))
             is_forgotten = record == FORGOTTEN
             labelled = context.facts.state.labelled
             for entity, _, labels_apply in reads:
@@ -60,7 +54,7 @@ class StateLoader:
         reads = [(entity, digest, True) for entity, digest in context.label_digests.items()]
         if context.scope:
             # Erasure applies in every scope. And an order is the platform's own event, whichever account is paid.
-            is_order = context.facts.event.event_type == "order"
+            is_order = context.facts.event_type == "order"
             reads += [(entity, context.digests[entity], is_order) for entity in context.label_digests]
         if context.customer:
             reads.append(("user_id", self._hasher.entity("user_id", context.customer, context.scope), True))

@@ -15,7 +15,7 @@ def set_signals(policy: Policy, facts: Facts) -> None:
     values: dict[str, Any] = {}
     for compute, _ in SOURCES:
         values.update(compute(facts, policy.limits))
-    facts.signals = Signals(**values)
+    facts.signals = Signals.model_validate(values)
     facts.tri_risk = _tri_risk(policy.document.tri_risk, facts)
     facts.in_high_risk_country = facts.billing_country in policy.document.high_risk_countries
 

@@ -15,7 +15,7 @@ def velocity_breach(facts: Facts, limits: Limits) -> Hit | None:
 
 @signals()
 def velocity(facts: Facts, limits: RuleLimits) -> dict[str, bool]:
-    if facts.event.event_type != "signup":
+    if facts.event_type != "signup":
         return {}
     return {"velocity_breach": velocity_breach(facts, limits["VELOCITY_BREACH"]) is not None}
 

@@ -20,7 +20,7 @@ ID_OFFSET, VALUE_OFFSET = 12, HEAD.size
 TAG_BYTES = 5
 """How much of a digest stands for a value within one journal. With it, a lone entry fits Redis's 48-byte allocation."""
 NO_TAG = bytes(TAG_BYTES)
-WRITE_ONLY = -1
+_WRITE_ONLY = -1
 EVERYTHING = 0
 _HOT_WRITES = 16
 
@@ -54,12 +54,14 @@ class Journal:
         """For a reader that wants to share its work on `data` between the events of a batch."""
         self.old_bytes = 0
         self._added: list[int] | None = None
-        self._parts: dict[tuple[int, int], set[bytes]] = {}
+        self._parts: dict[tuple[int, int], set[bytes]] | None = None
 
     def may_hold(self, part: bytes, offset: int) -> bool:
         """False if no entry has `part` at `offset`. On a hot key, this spares each event a search of all `data`."""
         if len(self.pending) < _HOT_WRITES:
             return True
+        if self._parts is None:
+            self._parts = {}
         if (place := (offset, len(part))) not in self._parts:
             starts = range(offset, len(self.data), self.shape.width)
             self._parts[place] = {self.data[start : start + len(part)] for start in starts}
@@ -129,7 +131,7 @@ class JournalBatch:
         journal = self._journals.get(key)
         if journal is None:
             journal = self._journals[key] = Journal(shape, since_s)
-        elif since_s != WRITE_ONLY and not 0 <= journal.since_s <= since_s:
+        elif not 0 <= journal.since_s <= since_s:
             journal.since_s = since_s
         own_id = None
         if entry is not None:
@@ -137,9 +139,16 @@ class JournalBatch:
             journal.pending.setdefault(own_id, entry)
         return View(journal, own_id, len(journal.pending), since_s)
 
+    def record(self, key: bytes, shape: Shape, entry: bytes) -> None:
+        """Record an entry, and read nothing."""
+        journal = self._journals.get(key)
+        if journal is None:
+            journal = self._journals[key] = Journal(shape, _WRITE_ONLY)
+        journal.pending.setdefault(entry[ID_OFFSET:VALUE_OFFSET], entry)
+
     async def run(self, store: Store) -> None:
         journals = self._journals.values()
-        calls = [(j.shape[0], j.since_s, j.shape[1], j.shape[2], b"".join(j.pending.values())) for j in journals]
+        calls = [(*journal.shape, journal.since_s, b"".join(journal.pending.values())) for journal in journals]
         results = await operations.run(store, list(self._journals), calls)
         for journal, call, result in zip(journals, calls, results, strict=True):
             if result:

@@ -6,6 +6,7 @@ from binascii import b2a_base64
 SHARDS = 64
 DIGEST_BYTES = 10
 
+_BASE64_BYTES = 14  # Of a digest, without the padding.
 _PREFIXES = [b"fs:{%02x}" % (byte % SHARDS) for byte in range(256)]
 SHARD_PREFIXES = _PREFIXES[:SHARDS]
 
@@ -23,7 +24,9 @@ class Hasher:
 
     def entity(self, name: str, value: str, scope: str = "") -> bytes:
         """The digest of an entity key, such as an inbox, from which the keys of its index and its labels are made."""
-        return self.digest(f"{scope}|{name}|{value}")
+        state = self._keyed.copy()
+        state.update(f"{scope}|{name}|{value}".encode())
+        return state.digest()
 
     def key(self, family: bytes, text: str) -> bytes:
         return key_name(family, self.digest(text))
@@ -31,4 +34,4 @@ class Hasher:
 
 def key_name(family: bytes, digest: bytes) -> bytes:
     """`fs:{shard}` + family + digest. The braces put each shard in one Redis Cluster slot."""
-    return _PREFIXES[digest[0]] + family + b2a_base64(digest, newline=False).rstrip(b"=")
+    return _PREFIXES[digest[0]] + family + b2a_base64(digest)[:_BASE64_BYTES]

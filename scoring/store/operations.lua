@@ -18,7 +18,7 @@ local function seek(journal, width, mark)
 end
 
 -- Returns the old entries in reach and the added ones, or 0 when there is no old one to tell of.
-local function journal_op(key, width, since, retention, capacity, entries)
+local function journal_op(key, width, retention, capacity, since, entries)
   local journal
   if #entries == width then
     -- Most keys are new, and then one command does it all.

@@ -1,8 +1,10 @@
 """The email address: its domain, its name, and how it compares with recent ones."""
 
 from datetime import timedelta
+from functools import lru_cache
 from typing import Any
 
+from schemas.parsing.address import Address
 from scoring.entities.inbox import is_alias
 from scoring.entities.typos import suggested_address
 from scoring.features import patterns
@@ -16,16 +18,9 @@ from scoring.lookups.datasets.mail_providers import is_provider, is_relay
 def address(facts: Facts, limits: RuleLimits) -> dict[str, Any]:
     if facts.address is None:
         return {}
-    domain, name, found = facts.address.domain, facts.address.untagged, facts.findings
-    relay, suggested, age_days = is_relay(domain), suggested_address(facts.address), _domain_age_days(facts)
-    return {
+    found, age_days = facts.findings, _domain_age_days(facts)
+    return _of_spelling(facts.address) | {
         "is_disposable": bool(facts.disposable_domain or found.disposable_mail_host),
-        "is_alias": is_alias(facts.address),
-        "is_mail_provider": is_provider(domain),
-        "is_privacy_relay": relay,
-        "suggested_email": str(suggested) if suggested else None,
-        "entropy_score": round(shannon_entropy(name), 2),
-        "is_machine_made": not relay and looks_machine_made(name),
         "mx_found": found.takes_mail,
         "domain_age_days": age_days,
         "is_new_domain": None if age_days is None else age_days < limits["NEW_DOMAIN"]["younger_than_days"],
@@ -37,7 +32,7 @@ def address(facts: Facts, limits: RuleLimits) -> dict[str, Any]:
 
 @signals()
 def name_pattern(facts: Facts, limits: RuleLimits) -> dict[str, Any]:
-    if facts.address is None or facts.event.event_type != "signup":
+    if facts.address is None or facts.event_type != "signup":
         return {}
     name, state = facts.address.untagged, facts.state
     is_chosen = not is_relay(facts.address.domain)  # A relay makes up its users' names.
@@ -52,6 +47,19 @@ def name_pattern(facts: Facts, limits: RuleLimits) -> dict[str, Any]:
         "has_number_suffix": found["NUMBER_SUFFIX"],
         "is_similar_to_recent": found["SIMILAR_TO_RECENT"],
         "pattern_detected": next(filter(found.get, found), None),
+    }
+
+
+@lru_cache(maxsize=4096)  # An order and its payment share an address, and so do a customer's logins.
+def _of_spelling(address: Address) -> dict[str, Any]:
+    name, relay, suggested = address.untagged, is_relay(address.domain), suggested_address(address)
+    return {
+        "is_alias": is_alias(address),
+        "is_mail_provider": is_provider(address.domain),
+        "is_privacy_relay": relay,
+        "suggested_email": str(suggested) if suggested else None,
+        "entropy_score": round(shannon_entropy(name), 2),
+        "is_machine_made": not relay and looks_machine_made(name),
     }
 
 

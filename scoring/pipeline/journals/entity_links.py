@@ -9,7 +9,7 @@ from scoring.entities.network import line_and_subnet
 from scoring.entities.scopes import TEST_PREFIX
 from scoring.pipeline.context import ScoringContext
 from scoring.store.entity_index import SEEN, SIGNED_UP, WITH_IP, WITHOUT_IP, Attempt, IndexShapes, index_key
-from scoring.store.journal import EVERYTHING, ID_OFFSET, NO_TAG, TAG_BYTES, WRITE_ONLY, JournalBatch, View, pack_head
+from scoring.store.journal import EVERYTHING, ID_OFFSET, NO_TAG, TAG_BYTES, JournalBatch, View, pack_head
 from scoring.store.keys import Hasher
 
 _READ_BY_REFERRAL = ("user_id", "ip_address", "device_fingerprint", "email")
@@ -19,6 +19,7 @@ _LAST_IP_AMONG = 20
 @dataclass(slots=True)
 class OpenIndexes:
     of: dict[str, View]
+    """By entity, the indexes that the event reads."""
     referrer: View | None = None
     attempt: View | None = None
 
@@ -37,23 +38,28 @@ def open_indexes(
         to_read = _READ_BY_REFERRAL
         referrer = hasher.entity("user_id", facts.entities["referrer_id"])
         opened.referrer = batch.open(index_key(referrer), shapes.of["user_id"], EVERYTHING)
-    elif event.event_type != "signup":
+    elif facts.event_type != "signup":
         to_read = ("user_id",)
     for entity, digest in context.digests.items():
         entry = head + _account_value(context) if entity == "user_id" else by_account
-        since = EVERYTHING if entity in to_read else WRITE_ONLY
-        opened.of[entity] = batch.open(index_key(digest), shapes.of[entity], since, entry)
+        if entity in to_read:
+            opened.of[entity] = batch.open(index_key(digest), shapes.of[entity], EVERYTHING, entry)
+        else:
+            batch.record(index_key(digest), shapes.of[entity], entry)
     if context.customer:
         customer = index_key(hasher.entity("user_id", context.customer))
-        batch.open(customer, shapes.of["user_id"], WRITE_ONLY, head + _account_value(context))
-    if context.scope and event.event_type == "order" and "order_id" in context.digests:
+        batch.record(customer, shapes.of["user_id"], head + _account_value(context))
+    if context.scope and facts.event_type == "order" and "order_id" in context.digests:
         # Connect accounts reuse each other's order ids, so each has an index of its own too.
         scoped = hasher.entity("order_id", facts.entities["order_id"], context.scope)
-        batch.open(index_key(scoped), shapes.of["order_id"], WRITE_ONLY, by_account)
+        batch.record(index_key(scoped), shapes.of["order_id"], by_account)
     if isinstance(event, StripePayment):
         entry = head + Attempt(event.is_charge, context.label_digests).pack()
-        views = [batch.open(index_key(digest), shapes.attempt, EVERYTHING, entry) for digest in context.charge_digests]
-        opened.attempt = views[0] if event.charge_id and not event.is_charge else None
+        for digest in context.charge_digests:
+            if event.charge_id and not event.is_charge and opened.attempt is None:  # The charge's id comes first.
+                opened.attempt = batch.open(index_key(digest), shapes.attempt, EVERYTHING, entry)
+            else:
+                batch.record(index_key(digest), shapes.attempt, entry)
     return opened
 
 
@@ -61,7 +67,7 @@ def read_links(hasher: Hasher, context: ScoringContext, opened: OpenIndexes) -> 
     state = context.facts.state
     if opened.referrer:
         state.shared_with_referrer = _shared_with_referrer(hasher, context, opened, opened.referrer)
-    elif context.facts.event.event_type != "signup" and "user_id" in opened.of:
+    elif "user_id" in opened.of:
         signup = next(opened.of["user_id"].matching(SIGNED_UP), None)
         state.account_age_s = (context.at_us - signup.at_us) / 1e6 if signup else None
     if opened.attempt:
@@ -70,7 +76,7 @@ def read_links(hasher: Hasher, context: ScoringContext, opened: OpenIndexes) -> 
 
 
 def _account_value(context: ScoringContext) -> bytes:
-    is_signup = context.facts.event.event_type == "signup"
+    is_signup = context.facts.event_type == "signup"
     has_ip = "ip_address" in context.digests and not context.scope.startswith(TEST_PREFIX)
     is_own_ip = has_ip and "login_failed" not in context.facts.selectors
     return (SIGNED_UP if is_signup else SEEN) + (WITH_IP if is_own_ip else WITHOUT_IP)

@@ -26,7 +26,7 @@ def links_of(entities: EntityKeys) -> dict[str, str]:
 
 def open_neighbours(batch: JournalBatch, hasher: Hasher, context: ScoringContext) -> OpenNeighbours:
     facts = context.facts
-    if facts.event.event_type != "signup" or facts.address is None:
+    if facts.event_type != "signup" or facts.address is None:
         return []
     if "email" not in facts.entities or is_relay(facts.address.domain):
         return []

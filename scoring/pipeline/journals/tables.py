@@ -10,7 +10,7 @@ from scoring.pipeline.journals.site_tables import OpenSiteTables, SiteTables
 from scoring.policy.compiled import Plan, Policy
 from scoring.policy.running import holds
 from scoring.store import label_changes
-from scoring.store.journal import NO_TAG, TAG_BYTES, WRITE_ONLY, JournalBatch, View, pack_head
+from scoring.store.journal import NO_TAG, TAG_BYTES, JournalBatch, View, pack_head
 from scoring.store.keys import Hasher
 from scoring.store.label_changes import Membership
 
@@ -88,4 +88,4 @@ class TableBatch:
     def _note_membership(self, context: ScoringContext, series: Series, digest: bytes) -> None:
         tag = label_changes.series_tag(self._hasher, series.identity)
         entry = Membership(digest, context.at_us, tag, context.entry_id).pack(self._now_s)
-        self._journals.open(label_changes.memberships_key(context.ref), self._memberships, WRITE_ONLY, entry)
+        self._journals.record(label_changes.memberships_key(context.ref), self._memberships, entry)

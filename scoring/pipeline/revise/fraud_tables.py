@@ -9,7 +9,7 @@ from scoring.policy.in_force import PolicyInForce
 from scoring.store import label_changes
 from scoring.store.buckets import BucketBatch
 from scoring.store.connection import Store
-from scoring.store.journal import EVERYTHING, WRITE_ONLY, JournalBatch, JournalEntry, pack_head
+from scoring.store.journal import EVERYTHING, JournalBatch, JournalEntry, pack_head
 from scoring.store.keys import Hasher
 from scoring.store.label_changes import LabelChange, Membership
 
@@ -43,7 +43,7 @@ class FraudTables:
                 change = LabelChange(microseconds(review.at), membership.at_us, tag, is_fraud)
                 entry = change.pack(change.event_at_us if series.by else change.labelled_at_us, change_id)
                 shape = known_fraud.changes_shape(series, self._grace_s)
-                journals.open(label_changes.changes_key(membership.key_digest), shape, WRITE_ONLY, entry)
+                journals.record(label_changes.changes_key(membership.key_digest), shape, entry)
                 if not series.by:
                     totals = known_fraud.fraud_buckets(series, membership.key_digest, self._grace_s)
                     buckets.add(totals, change_id, membership.at_us, is_removal=not is_fraud)

@@ -15,7 +15,6 @@ from scoring.outcomes import Outcome, Revision
 from scoring.pipeline.alerts import review_alerts, to_publish
 from scoring.pipeline.context import ScoringContext, charge_digests
 from scoring.pipeline.decisions import next_revision, with_review
-from scoring.pipeline.load_state import waiting_keys
 from scoring.pipeline.persist import DecisionStore, NewRevision
 from scoring.pipeline.revise.fraud_tables import FraudTables
 from scoring.store import entity_labels, journal, operations, waiting
@@ -100,16 +99,16 @@ class ReviewReviser:
 
     async def with_feedback_waiting(self, contexts: Sequence[ScoringContext]) -> list[ScoringContext]:
         """Those of the events that feedback waits for. Call it once their decisions are stored."""
-        keys = [(context, key) for context in contexts for key in waiting_keys(context)]
+        keys = [(context, key) for context in contexts for key in context.waiting_keys]
         values = await operations.get_all(self.store, [key for _, key in keys])
         return [context for (context, _), value in zip(keys, values, strict=True) if value]
 
     async def apply_waiting(self, context: ScoringContext) -> DecisionRecord | None:
         """Apply the feedback that waited for a stored event. Returns its record."""
-        keys = waiting_keys(context)
+        keys = context.waiting_keys
         for key, value in zip(keys, await operations.get_all(self.store, keys), strict=True):
             for pending in waiting.unpack(value):
-                if pending.target_type in (None, context.facts.event.event_type):
+                if pending.target_type in (None, context.facts.event_type):
                     await self._apply(context.ref, pending, is_published_with_event=True)
                     await waiting.remove(self.store, key, pending)
         (record,) = await self.decisions.read([context.ref])
