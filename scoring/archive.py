@@ -54,7 +54,7 @@ class Linked(NamedTuple):
 
 
 class Archive:
-    """No method but `everything` grows with the size of the store."""
+    """Reads stored decisions. Only the cost of `everything` grows with the size of the store."""
 
     def __init__(
         self, store: Store, hasher: Hasher, scopes: Scopes, shapes: IndexShapes, grace_s: int, policies: PolicyInForce

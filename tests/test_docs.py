@@ -74,7 +74,7 @@ def test_each_policy_is_valid(text):
 def test_the_sample_messages_are_valid():
     letter, decision = blocks("json", "events.md")
     assert schemas.DeadLetter.model_validate_json(letter) == schemas.DeadLetter.of(
-        b"{}", json.loads(letter)["origin"], "missing_field", "email is required"
+        b"{}", json.loads(letter)["origin"], "missing_field", "email is required, or else phone"
     )
     assert schemas.Decision.model_validate_json(decision).model_fields_set == json.loads(decision).keys()
 

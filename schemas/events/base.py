@@ -53,7 +53,7 @@ class BaseEvent(LenientModel):
 
     schema_version: Literal[1] = 1
     event_id: Annotated[OptionalId, AlsoCalled("signup_id registration_id id uuid")] = None
-    """Unique within the event's type. Without it, one is derived from the record."""
+    """Unique within its type. Without it, one is derived from the record, so a producer's retry counts twice."""
     occurred_at: Annotated[datetime | None, ReadBy(readers.read_time), _TIME_NAMES] = None
     """RFC 3339, or epoch seconds or milliseconds. Without it, the time of arrival counts."""
     metadata: Annotated[dict[str, Any] | None, ReadBy(readers.read_metadata)] = None

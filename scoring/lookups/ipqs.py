@@ -108,7 +108,7 @@ class _Score(LookupProvider):
         findings.ipqs_details[self.channel] = dict(value["details"])
 
     async def _check(self, value: str, **options: Any) -> tuple[Document, Document]:
-        """What to keep, and the whole reply."""
+        """Ask IPQualityScore. Returns the value to cache, and the whole reply."""
         document = await self._account.check(self.channel, value, {"strictness": self._strictness, **options})
         details = {name.lower(): _detail(name, document.get(name)) for name in self.details}
         return {"score": int(document["fraud_score"]), "details": details, "strictness": self._strictness}, document

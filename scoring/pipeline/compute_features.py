@@ -56,7 +56,7 @@ class FeatureComputer:
         tables = TableBatch(batch, hasher, policy, self._grace_s, now_s)
         opened = [
             (
-                tables.open(context, policy.plan(context.facts.selectors)),
+                tables.open(context, policy.plan(context.facts.event_type, context.facts.selectors)),
                 entity_links.open_indexes(batch, hasher, self._shapes, context, now_s),
                 similar_names.open_neighbours(batch, hasher, context),
             )

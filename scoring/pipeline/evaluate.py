@@ -22,7 +22,7 @@ class Evaluation(NamedTuple):
 
 
 def evaluate(policy: Policy, facts: Facts) -> Evaluation:
-    plan = policy.plan(facts.selectors)
+    plan = policy.plan(facts.event_type, facts.selectors)
     if plan.variables:
         plan.variables.load(facts)
     hits = []

@@ -110,14 +110,13 @@ class Policy:
         rule = self.document.rules[code]
         return "off" if rule.family in self.document.disabled_families else rule.mode
 
-    def plan(self, selectors: tuple[str, ...]) -> Plan:
+    def plan(self, event_type: str, selectors: tuple[str, ...]) -> Plan:
+        """For the events of this type that have these `ScoredEvent.selectors`."""
         if selectors not in self._plans:
-            self._plans[selectors] = self._new_plan(selectors)
+            self._plans[selectors] = self._new_plan(event_type, (*selectors, ANY))
         return self._plans[selectors]
 
-    def _new_plan(self, selectors: tuple[str, ...]) -> Plan:
-        event_type, *_ = selectors
-        selectors = (*selectors, ANY)
+    def _new_plan(self, event_type: str, selectors: tuple[str, ...]) -> Plan:
         rules = tuple(
             self._rule(code, spec, event_type)
             for code, spec in self.document.rules.items()
@@ -142,7 +141,7 @@ class Policy:
     def _variables(self, conditions: Sequence[Condition]) -> Variables | None:
         return Variables(conditions, self._lists) if conditions else None
 
-    def _rule(self, code: str, spec: RuleSpec, event_type: Any) -> Rule:
+    def _rule(self, code: str, spec: RuleSpec, event_type: str) -> Rule:
         points = min(spec.points, spec.max_points.get(event_type, spec.points))
         check = RULES[code].check if self.is_built_in(code) else None
         if check and (kept := self._kept.keys() & set(RULES[code].tables)):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from schemas.events import BUILT_IN_MODELS, BUILT_IN_SELECTORS, BUILT_IN_TYPES
+from schemas.events import BUILT_IN_MODELS, BUILT_IN_SELECTORS, BUILT_IN_TYPES, CustomEvent
 from schemas.parsing.readers import TYPE_NAME
 from scoring.policy.document import ANY
 from scoring.policy.mistakes import KeyPath, Mistake, items_in, section_of, shortened, unknown
@@ -11,6 +11,8 @@ from scoring.policy.mistakes import KeyPath, Mistake, items_in, section_of, shor
 # Beside the built-in words, those that the review queue and the reading of Stripe's events use.
 _RESERVED = {*BUILT_IN_MODELS, *BUILT_IN_SELECTORS, ANY, "all", "customer_referral", "business_referral"}
 _RESERVED |= {"stripe", "stripe_payment", "stripe_checkout", "stripe_fraud_report"}
+# A release may build in a type that a user has declared. It comes on the same topic, so their policy stays valid.
+_RESERVED -= {name for name, model in BUILT_IN_MODELS.items() if model.topic_role == CustomEvent.topic_role}
 
 
 def type_mistakes(merged: Mapping[str, Any]) -> Iterator[Mistake]:

@@ -40,7 +40,7 @@ class JournalEntry(NamedTuple):
 
 
 class Journal:
-    """One key's part in a batch."""
+    """One key's reads and writes within a batch."""
 
     __slots__ = ("_added", "_parts", "data", "index", "old_bytes", "pending", "shape", "since_s")
 

@@ -154,7 +154,7 @@ class BatchApp(ConsumerHost):
         await joined
 
     async def _has_checkpoints(self) -> bool:
-        """A group whose offsets Kafka has forgotten is not a new one."""
+        """Whether the store shows that the group has run before, even if Kafka has since forgotten its offsets."""
         return self.store is not None and bool(await load_checkpoints(self.store, self.conf.id))
 
     async def _reporting(self, work: Coroutine[Any, Any, Any]) -> None:

@@ -51,7 +51,7 @@ class Connection(AIOKafkaConsumerThread):
 
     @property
     def current_assignment(self) -> Any:
-        """As in `Fetched`."""
+        """The assignment in force, which `Fetched.assignment` can be compared with."""
         return self._ensure_consumer()._subscription.subscription.assignment
 
     async def end_offsets(self) -> dict[TP, int]:
@@ -62,7 +62,7 @@ class Connection(AIOKafkaConsumerThread):
         return await self._in_thread(describe_topics(self._ensure_consumer()._client, names))
 
     async def committed_offsets(self, partitions: Collection[TP]) -> dict[TP, int]:
-        """Without the partitions that have none."""
+        """The committed offset of each partition that has one."""
         coordinator = self._ensure_consumer()._coordinator
         found = await self._in_thread(coordinator.fetch_committed_offsets(ensure_aiokafka_TPset(partitions)))
         return {TP(*tp): committed.offset for tp, committed in found.items()}
@@ -134,12 +134,12 @@ class Connection(AIOKafkaConsumerThread):
         return {TP(*tp): range(starts[tp], ends[tp]) for tp in led}
 
     def _with_leader(self, partitions: Collection[TP]) -> list[Any]:
-        """Asking about any other would hold up the answer for all."""
+        """The partitions that have a leader. A request about any other would hold up the answer for all."""
         leader_of = self._ensure_consumer()._client.cluster.leader_for_partition
         return [tp for tp in ensure_aiokafka_TPset(partitions) if leader_of(tp) not in (None, -1)]
 
     async def _commit(self, offsets: Mapping[TP, int]) -> bool:
-        """Faust crashes on a failed commit. Here the next one makes up for it."""
+        """Commit, and survive a failure, where Faust would crash. The next commit covers the same offsets."""
         try:
             async with asyncio.timeout(_REQUEST_S):
                 await self._ensure_consumer().commit({ensure_aiokafka_TP(tp): at for tp, at in offsets.items()})

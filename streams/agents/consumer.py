@@ -141,7 +141,7 @@ class BatchConsumer(driver.Consumer):
                 self._committed.pop(tp, None)
 
     async def _place_changelogs(self, partitions: list[TP], topics: dict[str, TopicDescription]) -> None:
-        """Faust has read them already, and commits nothing for them."""
+        """Note the changelogs' positions. Faust has read them already, and commits no offset for them."""
         if not partitions:
             return
         for tp in await self._positions.find_recreated_changelogs(partitions, topics):
@@ -275,7 +275,7 @@ class BatchConsumer(driver.Consumer):
 
 @contextmanager
 def _unless_a_server_is_away() -> Iterator[None]:
-    """For work that is tried again soon. `Health.watch` tells of the outage."""
+    """Ignore an outage of Kafka or Redis, for work that is tried again soon. `Health.watch` reports it."""
     try:
         yield
     except DENIED:

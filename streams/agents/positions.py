@@ -73,7 +73,7 @@ class Positions:
     async def find_recreated_changelogs(
         self, partitions: Collection[TP], topics: Mapping[str, TopicDescription]
     ) -> set[TP]:
-        """Reports each of them."""
+        """The changelog partitions that were deleted and made again. Each is reported as a loss."""
         progress, recreated = await self._progress(), set()
         for tp in partitions:
             if gap := progress.changelog_gap(tp, topics[tp.topic].id):

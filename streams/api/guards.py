@@ -15,7 +15,7 @@ _AdminKey = Annotated[
 
 
 def client_of(request: Request) -> str:
-    """The peer, or whom a proxy in `TRUSTED_PROXIES` speaks for."""
+    """The client's address: the peer's, or the one that a proxy in `TRUSTED_PROXIES` has forwarded."""
     return request.client.host if request.client else ""
 
 

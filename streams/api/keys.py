@@ -66,7 +66,7 @@ def _opens(given: str | None, key: SecretStr | None) -> bool:
 
 
 def _line_of(client: str) -> str:
-    """One subscriber has a whole IPv6 /64 to guess from."""
+    """The address, or its /64 for IPv6, since one subscriber can guess keys from all of that."""
     with suppress(ValueError):
         address = ipaddress.IPv6Address(client)
         return str(address.ipv4_mapped or int(address) >> 64)

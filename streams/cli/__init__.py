@@ -46,4 +46,4 @@ def _print_version(is_wanted: bool) -> None:
 def _root(
     _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
-    """Explained fraud scores for signups, orders and Stripe webhooks."""
+    """Explained fraud scores for signups, logins, orders and Stripe webhooks."""

@@ -54,7 +54,7 @@ async def check_broker(settings: Settings) -> AsyncIterator[Finding]:
 
 
 async def _unmet_gaps(settings: Settings, kafka: KafkaSettings) -> AsyncIterator[Finding]:
-    """What a process has met is in the store, and `check_store` shows it."""
+    """The gaps in offsets that no process has reached yet. `check_store` shows those that one has."""
     watchers = watcher_group(kafka)
     watched = [kafka.kafka_topic_decisions, kafka.kafka_topic_alerts, sightings_topic(watchers)]
     for group, topics in ((kafka.kafka_group_id, worker_topics(kafka)), (watchers, watched)):

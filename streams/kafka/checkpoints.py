@@ -26,7 +26,7 @@ class Checkpoint(BaseModel):
 
 
 async def load_checkpoints(store: Store, group: str) -> dict[TopicPartition, Checkpoint]:
-    """Raises `StoreUnavailable`, as do the others."""
+    """The group's checkpoints by partition. Every function here raises `StoreUnavailable`."""
     checkpoints = {}
     for field, value in (await store.command("HGETALL", _key(group))).items():
         topic, _, partition = field.decode().rpartition(":")

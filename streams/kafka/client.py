@@ -135,7 +135,7 @@ def _size_of(request: Any) -> int:
 
 
 def _received_bytes(connection: AIOKafkaConnection) -> int:
-    """Of the answer that is arriving."""
+    """How many bytes have come of the answer that is arriving."""
     return len(connection._reader._buffer) if connection._reader else 0
 
 

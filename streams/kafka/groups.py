@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 async def committed_offsets(
     settings: KafkaSettings, group: str, partitions: Collection[TopicPartition]
 ) -> dict[TopicPartition, int]:
-    """Without the partitions that have none. Raises `BrokerUnavailable`."""
+    """The committed offset of each partition that has one. Raises `BrokerUnavailable`."""
     if not partitions:
         return {}
     async with open_consumer(settings, group) as consumer, asyncio.timeout(settings.kafka_timeout_s):

@@ -22,7 +22,7 @@ def build_app(services: ApiServices | None) -> FastAPI:
     """Without `services` it can describe its routes, but not serve them."""
     app = FastAPIOffline(
         title="fraudstream",
-        summary="Explained fraud scores for signups, orders and Stripe webhooks.",
+        summary="Explained fraud scores for signups, logins, orders and Stripe webhooks.",
         version=version("fraudstream"),
         redoc_url=None,
         swagger_ui_parameters={"validatorUrl": None},  # Or the page shows our address to swagger.io.

@@ -13,7 +13,7 @@ log = logging.getLogger(__name__)
 
 
 class EveryRecordFails(FraudstreamError):
-    """Going on would move the whole topic to the dead letters."""
+    """A bug fails every record, so the worker stops: going on would move the whole topic to the dead letters."""
 
 
 async def decide_safely(source: Source, records: Sequence[Record], health: Health) -> list[Outcome]:

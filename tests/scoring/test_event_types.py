@@ -91,6 +91,11 @@ async def test_a_type_is_known_as_soon_as_it_is_pushed_and_refused_before(open_s
     assert (await scorer.engine.score(withdrawal())).event_type == "withdrawal"
 
 
+async def test_declaring_a_type_that_is_built_in_changes_nothing(open_scorer):
+    decision = await (await open_scorer("event_types: [login]")).last(login(0, success=False))
+    assert decision.attributes == {"success": False}
+
+
 async def test_an_own_event_with_an_order_id_is_not_joined_like_a_payment(scorer):
     event = withdrawal(1, order_id="order-0", ip_address=None)
     assert (await scorer.last(order(0), charge(0), event)).ip_address is None

@@ -16,7 +16,7 @@ async def prometheus_metrics() -> Response:
 
 @router.get("/healthz")
 async def alive() -> Response:
-    """The loop that would be stuck is the one that answers."""
+    """Any answer shows that the process is alive, since the event loop itself gives it."""
     return PlainTextResponse("ok\n")
 
 

@@ -97,7 +97,7 @@ class Conventions:
         return {"amount": money.amount, "currency": money.currency}
 
     def _number(self, name: str, text: str, draft: Draft) -> Any:
-        """Its own column settles the decimal mark, or else the amounts do."""
+        """Read a number, with the decimal mark that its own column shows, or else the one that the amounts show."""
         for numbers in (self._numbers[name], self._numbers["amount"]):
             with suppress(Ambiguous):
                 number = numbers.read(text)

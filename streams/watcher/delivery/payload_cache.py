@@ -32,7 +32,7 @@ class PayloadCache:
             self._size -= len(self._newest.popitem(last=False)[1])
 
     async def fetch(self, positions: Collection[Position]) -> dict[Position, bytes]:
-        """Without those that the topic no longer holds. Raises `BrokerUnavailable`."""
+        """The payloads, without those that the topic no longer holds. Raises `BrokerUnavailable`."""
         found = {position: self._newest[position] for position in positions if position in self._newest}
         wanted = defaultdict(set)
         for partition, offset in set(positions).difference(found):

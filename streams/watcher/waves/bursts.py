@@ -12,7 +12,7 @@ from streams.watcher.waves.sightings import Sighting
 
 
 class Quiet(NamedTuple):
-    """The time, without its ends, in which a key raises no further wave."""
+    """The open interval of time in which a key raises no further wave."""
 
     from_s: float
     until_s: float
@@ -25,7 +25,7 @@ class Burst(NamedTuple):
     quiet: Quiet
 
 
-def audible(seen: Iterable[Sighting], quiets: Sequence[Quiet]) -> list[Sighting]:
+def unsuppressed(seen: Iterable[Sighting], quiets: Sequence[Quiet]) -> list[Sighting]:
     """Each event once, oldest first, without those that a wave already stands for."""
     once = {each.id: each for each in sorted(seen, key=lambda each: each.at_s, reverse=True)}
     kept = (each for each in once.values() if not any(from_s < each.at_s < until_s for from_s, until_s in quiets))
@@ -33,7 +33,7 @@ def audible(seen: Iterable[Sighting], quiets: Sequence[Quiet]) -> list[Sighting]
 
 
 def bursts(seen: list[Sighting], limit: int, window_s: float) -> Iterator[Burst]:
-    """`seen` comes from `audible`."""
+    """Each burst of more than `limit` sightings within a window. `seen` comes from `unsuppressed`."""
     while burst := _first_burst(seen, limit, window_s):
         yield burst
         seen = [each for each in seen if each.at_s >= burst.quiet.until_s]
@@ -64,5 +64,5 @@ def _first_burst(seen: list[Sighting], limit: int, window_s: float) -> Burst | N
 
 
 def _is_spread(lines: Counter[str | None], limit: int) -> bool:
-    """One busy address is that address's wave, and not its subnet's too."""
+    """Whether a subnet's sightings come from several addresses. One busy address raises only its own wave."""
     return lines.total() - max(lines.values()) >= limit / 2

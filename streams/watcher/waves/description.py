@@ -36,7 +36,7 @@ async def describe(engine: Engine, key: WaveKey, burst: Burst, window_s: int) ->
 
 
 async def _accounts_on(engine: Engine, key: WaveKey, start_s: float) -> list[str | None]:
-    """Flagged or not, newest first."""
+    """The accounts that were seen on the key, flagged or not, newest first."""
     if key.dimension not in ENTITY_OF:
         return []
     since = _moment(start_s - _ADDRESS_LOOK_BACK_S) if key.dimension in ("ip", "subnet") else None
@@ -48,12 +48,12 @@ async def _accounts_on(engine: Engine, key: WaveKey, start_s: float) -> list[str
 
 
 async def _accounts_in(engine: Engine, burst: Burst) -> list[str | None]:
-    """Without those who have been forgotten since they were counted."""
+    """The accounts of the burst's events, without those that have been forgotten since."""
     seen = burst.seen[-_MOST_ACCOUNTS:][::-1]
     forgotten = await engine.archive.forgotten([bytes.fromhex(each.ref) for each in seen])
     return [each.account for each, is_gone in zip(seen, forgotten, strict=True) if not is_gone]
 
 
 def _moment(at_s: float) -> datetime:
-    """Arithmetic on an absurd date must not leave the calendar."""
+    """The time as a `datetime`, clamped to the years that one can hold."""
     return datetime.fromtimestamp(min(max(at_s, 0), _LAST_S), UTC)

@@ -17,7 +17,7 @@ from streams.agents.inbox import Record
 from streams.agents.outlet import letter_for
 from streams.watcher import metrics
 from streams.watcher.servers import Servers
-from streams.watcher.waves.bursts import Quiet, audible, bounded, bursts
+from streams.watcher.waves.bursts import Quiet, bounded, bursts, unsuppressed
 from streams.watcher.waves.description import describe
 from streams.watcher.waves.settings import WaveSettings
 from streams.watcher.waves.sightings import Sighting, Sightings, WaveKey
@@ -76,13 +76,13 @@ class Detector:
         table, name = self.tables[key.dimension], key.digest(engine)
         before = self._windows_around(table, name, new)
         waves = {number: window.wave for number, window in before.items() if window.wave}
-        seen = audible([*(each for window in before.values() for each in window.seen), *new], _quiets(waves))
+        seen = unsuppressed([*(each for window in before.values() for each in window.seen), *new], _quiets(waves))
         for burst in bursts(seen, limit, window_s):
             alert = await self._servers.health.retrying(partial(describe, engine, key, burst, window_s))
             waves[self._number(burst.tripped_at_s)] = Raised(burst.quiet, records[-1].offset, alert.model_dump_json())
             metrics.WAVES.labels(key.dimension).inc()
 
-        after = self._into_windows(audible(seen, _quiets(waves)), waves, limit)
+        after = self._into_windows(unsuppressed(seen, _quiets(waves)), waves, limit)
         with self._app.handling(records[-1]):
             # Waves first: a crash between two writes must not leave the sightings gone and their wave unwritten.
             for number in sorted(before.keys() | after.keys(), key=lambda number: number not in waves):

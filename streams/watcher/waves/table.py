@@ -65,7 +65,7 @@ class WaveTable(faust.Table[Any, bytes]):
                     confirmation.result()
 
     def rewrite(self, partition: int) -> None:
-        """The next write or sweep sends them."""
+        """Queue the partition's windows for the changelog. The next write or sweep sends them."""
         self._unconfirmed |= {key: write for key, write in self._last_writes.items() if write.partition == partition}
 
     @property

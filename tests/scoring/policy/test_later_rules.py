@@ -48,7 +48,7 @@ def test_a_replacement_needs_its_own_points_and_takes_no_limits():
 def test_a_condition_narrows_a_rule_of_the_first_release_and_replaces_any_other(code):
     policy = Policy([default_layer(), layer(code, OWN)])
     spec = policy.document.rules[code]
-    (rule,) = [rule for rule in policy.plan((spec.events[0],)).rules if rule.code == code]
+    (rule,) = [rule for rule in policy.plan("signup", tuple(spec.events)).rules if rule.code == code]
     is_first = code in FIRST_RULES
     assert (policy.is_built_in(code), rule.check is not None) == (is_first, is_first)
     assert (policy.content["rules"][code] == OWN) != is_first

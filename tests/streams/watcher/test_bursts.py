@@ -3,7 +3,7 @@ from itertools import pairwise
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streams.watcher.waves.bursts import audible, bounded, bursts
+from streams.watcher.waves.bursts import bounded, bursts, unsuppressed
 from streams.watcher.waves.sightings import Sighting
 
 LIMIT, WINDOW = 4, 100
@@ -14,7 +14,7 @@ def seen(times, line=None):
 
 
 def found(sightings, quiets=()):
-    return list(bursts(audible(sightings, quiets), LIMIT, WINDOW))
+    return list(bursts(unsuppressed(sightings, quiets), LIMIT, WINDOW))
 
 
 def test_the_window_slides_and_leaves_out_its_far_end():
@@ -44,7 +44,7 @@ def test_a_subnet_needs_more_than_one_busy_address():
 
 
 def test_a_busy_address_is_kept_only_up_to_the_limit():
-    kept = bounded(audible(seen(range(50), "a") + seen([7], "b"), []), LIMIT)
+    kept = bounded(unsuppressed(seen(range(50), "a") + seen([7], "b"), []), LIMIT)
     assert [each.at_s for each in kept] == [7, 45, 46, 47, 48, 49]
 
 
@@ -55,7 +55,7 @@ def test_any_order_with_repeats_finds_a_wave_exactly_when_a_window_is_over_the_l
     kept, raised = [], []
     for each in arrivals:
         raised += found([*kept, each], [burst.quiet for burst in raised])
-        kept = audible([*kept, each], [burst.quiet for burst in raised])
+        kept = unsuppressed([*kept, each], [burst.quiet for burst in raised])
 
     assert bool(raised) == any(sum(end - WINDOW < at <= end for at in times) > LIMIT for end in times)
     assert all(later - earlier >= WINDOW for earlier, later in pairwise(sorted(b.tripped_at_s for b in raised)))
