@@ -41,6 +41,7 @@ _CARD_BRANDS = {
 }
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NUMBER = re.compile(r"\d{1,20}(\.\d+)?", re.ASCII)
+_DIGIT_GROUP_MARK = re.compile(r"[\s-]|[,.'](?=\d{3}\b)")
 _LEAP_SECOND = re.compile(r"(?<=\d\d:59):60")
 _NAMED_UTC = re.compile(r"(?<!\s)\s*+(UTC|GMT|Z)$")
 _RFC_2822 = re.compile(
@@ -118,8 +119,11 @@ def read_flag(value: Any) -> bool:
 
 
 def read_card_bin(value: Any) -> str:
-    """A longer number is refused, and not cut short: it may be the whole card's."""
-    text = _text(value)
+    """A longer number is refused, and not cut short: it may be the whole card's.
+
+    Marks between the digits are dropped: a card shows `4242 42`, and a spreadsheet `424,242`.
+    """
+    text = _DIGIT_GROUP_MARK.sub("", _text(value).removesuffix(".0"))
     if not (6 <= len(text) <= 8 and text.isascii() and text.isdigit()):
         raise Unreadable("not the first 6 to 8 digits of a card number")
     return text

@@ -62,6 +62,19 @@ def test_card_fields_are_tidied_and_a_whole_card_number_is_not_kept():
     assert refused.card_bin is None and "4242" not in str(refused.warnings) and "card_bin" in refused.warnings[0]
 
 
+@pytest.mark.parametrize(
+    "given", ["424,242", "424.242", "424 242", "4242-42", "424'242", "424\u202f242", 424242.0, "424242.0"]
+)
+def test_a_bin_is_read_as_a_card_or_a_spreadsheet_shows_it(given):
+    assert read_event(order(card_bin=given)).card_bin == "424242"
+
+
+@pytest.mark.parametrize("given", ["4242 4242 4242 4242", "4242.42", "42424"])
+def test_what_is_no_bin_is_left_out_with_a_warning(given):
+    event = read_event(order(card_bin=given))
+    assert event.card_bin is None and "card_bin" in event.warnings[0]
+
+
 def card(**details):
     return with_fields(charge(), payment_method_details={"type": "card", "card": details})
 
