@@ -7,8 +7,8 @@ from scoring import Engine
 
 
 async def require_type(engine: Engine, parameter: str, given: str | None, others: Collection[str] = ()) -> None:
-    """Raises `EventRejected` unless `given` is None, an event type or one of `others`."""
+    """Raises `EventRejected` unless the query parameter's value is None, an event type or one of `others`."""
     if given is not None:
         await engine.refresh()
         if given not in (valid := dict.fromkeys((*others, *engine.policy.event_types))):
-            raise EventRejected("invalid_field", f"{parameter} is not one of: {', '.join(valid)}")
+            raise EventRejected("invalid_field", f"query.{parameter}: Input should be one of {', '.join(valid)}")

@@ -9,6 +9,7 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.errors import TopicAlreadyExistsError, for_code
 
 from schemas.events import BUILT_IN_MODELS, CustomEvent
+from schemas.parsing.readers import TYPE_NAME
 from schemas.reading import declared_type
 from schemas.stripe import stripe_envelope
 from scoring.errors import ConfigurationError
@@ -21,10 +22,12 @@ TopicConfigs = Mapping[str, Mapping[str, str]]
 
 
 def topic_for(event: Mapping[str, Any], settings: KafkaSettings, default_type: str = "signup") -> str:
-    """The input topic of a raw event. A type that is not built in is taken for one of the policy's own."""
+    """The input topic of a raw event. A type's name that is not built in is taken for one of the policy's own."""
     if stripe_envelope(event) is not None:
         return settings.kafka_topic_stripe
-    return settings.topics[BUILT_IN_MODELS.get(declared_type(event) or default_type, CustomEvent).topic_role]
+    name = declared_type(event)
+    model = BUILT_IN_MODELS.get(name if TYPE_NAME.fullmatch(name) else default_type, CustomEvent)
+    return settings.topics[model.topic_role]
 
 
 def topic_configs(settings: KafkaSettings) -> TopicConfigs:

@@ -40,7 +40,7 @@ def mine(when):
         (mine("event.amount > 'x'"), 4, "mixes types"),
         (mine("event.amount"), 4, "true or false"),
         ("velocity:\n  t:\n    events: [order]\n    by: userid\n    window: 1h", 4, "`user_id`"),
-        ("velocity:\n  t:\n    events: [order]\n    by: user_id\n    window: 91d", 5, "90d"),
+        ("velocity:\n  t:\n    events: [order]\n    by: user_id\n    window: 401d", 5, "400d"),
         ("velocity:\n  t: {events: [order], by: ip, window: 1h, sum: amount, distinct: email}", 2, "not both"),
         ("high_risk_countries:\n  - NO\n  - Atlantis", 3, "not a country"),
         ("disabled_families: [goe]", 1, "`geo`"),

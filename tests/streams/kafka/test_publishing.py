@@ -59,6 +59,8 @@ async def test_publishing_fails_in_one_line_once_the_broker_is_gone():
         ({"type": "payment_failed"}, "fraud.orders"),
         (events.feedback("s0", "fraud"), "fraud.feedback"),
         (events.charge(), "fraud.stripe"),
+        ({"type": "login"}, "fraud.events"),
+        ({"type": "withdrawal"}, "fraud.events"),
         ({"type": ["nonsense"]}, "fraud.signups"),
     ],
 )
