@@ -155,7 +155,7 @@ def test_lag_is_measured_after_a_rebalance_while_the_store_is_away(apache_deploy
         deployment.wait_until_committed()
         with store.frozen():
             operator.grow("signups", 3)
-            eventually(lambda: "reading 11 partitions" in worker.output)
+            eventually(lambda: "reading 13 partitions" in worker.output)
             deployment.produce("signups", signups(range(2, 5)))
             deployment.produce("signups", signups(range(5, 9)), partition=2)
             eventually(lambda: worker.metric("fraudstream_consumer_lag") == 7, 30)
