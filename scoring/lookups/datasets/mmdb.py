@@ -40,7 +40,7 @@ class Mmdb:
             record = None
         if not isinstance(record, dict):
             return set(), None
-        entities = record["entities"] if isinstance(record.get("entities"), dict) else record
-        kinds = {kind for kind, names in _FIELDS.items() if any(entities.get(name) in (True, "true") for name in names)}
+        traits = record["traits"] if isinstance(record.get("traits"), dict) else record
+        kinds = {kind for kind, names in _FIELDS.items() if any(traits.get(name) in (True, "true") for name in names)}
         country = record.get("country_code") or record.get("country") or record.get("registered_country")
         return kinds, country_code(country.get("iso_code") if isinstance(country, dict) else country)

@@ -97,6 +97,13 @@ async def test_databases_give_country_and_flags():
     assert found == [("France", True, False), ("United States", False, True), ("United States", False, False)]
 
 
+async def test_a_database_may_hold_its_flags_under_traits():
+    record = {"country": {"iso_code": "FR"}, "traits": {"is_anonymous_vpn": True, "is_hosting_provider": True}}
+    async with opened(mmdb_files=[write_mmdb("a.mmdb", {"73.40.1.0/24": record})]) as datasets:
+        origin = datasets.ip_origin(IP)
+    assert (origin.country_name, origin.is_vpn, origin.is_datacenter) == ("France", True, True)
+
+
 @pytest.mark.parametrize("setting", ["vpn_ip_lists", "disposable_domain_lists", "mmdb_files"])
 @pytest.mark.parametrize("content", [None, "", "<html>\n<p>Sorry</p>", b"\x1f\x8bbroken"])
 async def test_a_bad_file_at_the_start_is_a_mistaken_setting(setting, content):
