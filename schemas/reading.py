@@ -12,14 +12,13 @@ from pydantic import ValidationError
 from pydantic_core import from_json
 
 from schemas.errors import EventRejected
-from schemas.events import BUILT_IN_MODELS, MODELS, BaseEvent, CustomEvent, Feedback, Ignored, ScoredEvent, model_of
-from schemas.stripe import StripeCheckout, StripeFraudReport, StripePayment, read_stripe, stripe_envelope
+from schemas.events import BUILT_IN_MODELS, BaseEvent, CustomEvent, Feedback, Ignored, ScoredEvent, model_of
+from schemas.stripe import StripeCheckout, StripeFraudReport, read_stripe, stripe_envelope
 
 MAX_RECORD_BYTES = 1_000_000
 MAX_DEPTH = 32
 MAX_CLOCK_SKEW = timedelta(minutes=5)
 
-SCORED_MODELS = [model for model in (*MODELS, StripePayment) if issubclass(model, ScoredEvent)]
 Event = ScoredEvent | Feedback | StripeFraudReport | StripeCheckout
 
 _E = TypeVar("_E", bound=BaseEvent)

@@ -160,7 +160,7 @@ class Archive:
         return [decisions_in(record) for record in records if record]
 
     async def entries(self, entity: Searchable, value: str | None) -> list[journal.JournalEntry]:
-        """What is indexed under a entity. An inbox's entries can include those of a mistyped or corrected twin."""
+        """What is indexed under an entity. An inbox's entries can include those of a mistyped or corrected twin."""
         if not value:
             return []
         if entity in self._shapes.of:

@@ -19,6 +19,7 @@ __all__ = [
     "BUILT_IN_SELECTORS",
     "BUILT_IN_TYPES",
     "MODELS",
+    "SCORED_MODELS",
     "BaseEvent",
     "CustomEvent",
     "EventModel",
@@ -46,6 +47,7 @@ BUILT_IN_MODELS: dict[str, EventModel] = {
 }
 """By the `type` that a record gives."""
 MODELS = (*BUILT_IN_MODELS.values(), CustomEvent)
+SCORED_MODELS = tuple(model for model in MODELS if issubclass(model, ScoredEvent))
 
 _SCORED = {name: model for name, model in BUILT_IN_MODELS.items() if issubclass(model, ScoredEvent)}
 BUILT_IN_TYPES = tuple(model.model_construct(type=name).event_type for name, model in _SCORED.items())

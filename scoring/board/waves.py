@@ -41,7 +41,7 @@ class Waves:
 
     async def forget(self, decisions: Sequence[Decision]) -> None:
         names = {name for each in decisions for name in (each.email, each.normalized_email, each.ip_address)}
-        names |= {traits.get(trait) for traits in map(entity_keys_of_decision, decisions) for trait in _NAMING}
+        names |= {keys.get(entity) for keys in map(entity_keys_of_decision, decisions) for entity in _NAMING}
         for key in await self._store.command("ZRANGE", _INDEX, 0, -1):
             await operations.update(self._store, key, partial(_without, names))
 

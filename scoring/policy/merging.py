@@ -5,6 +5,7 @@ from typing import Any
 
 from scoring.policy.first_release import FIRST_RULES, FIRST_TABLES
 from scoring.policy.layers import Layer
+from scoring.policy.mistakes import section_of
 
 
 def merge(layers: Sequence[Layer]) -> dict[str, Any]:
@@ -15,14 +16,14 @@ def merge(layers: Sequence[Layer]) -> dict[str, Any]:
     defaults, *others = layers
     replaced = {"rules": replaced_rules(layers), "velocity": replaced_tables(layers)}
     merged: dict[str, Any] = _laid_over({}, defaults.content)
-    for rule in _entries(merged, "rules").values():
+    for rule in section_of(merged, "rules").values():
         if unless := rule.get("unless"):  # A default names the built-in rule, and never the user's.
             codes = [unless] if isinstance(unless, str) else unless
             rule["unless"] = [code for code in codes if code not in replaced["rules"]]
     for layer in others:
         for section, replacements in replaced.items():
             for name, replacing in replacements.items():
-                if replacing is layer and name in _entries(merged, section):
+                if replacing is layer and name in section_of(merged, section):
                     del merged[section][name]
         merged = _laid_over(merged, layer.content)
     return merged
@@ -45,20 +46,13 @@ def _replaced(
     layers: Sequence[Layer], section: str, first_names: Collection[str], is_own: Callable[[Mapping[str, Any]], bool]
 ) -> dict[str, Layer]:
     defaults, *others = layers
-    later = _entries(defaults.content, section).keys() - set(first_names)
+    later = section_of(defaults.content, section).keys() - set(first_names)
     replaced: dict[str, Layer] = {}
     for layer in others:
-        for name, entry in _entries(layer.content, section).items():
+        for name, entry in section_of(layer.content, section).items():
             if name in later and is_own(entry):
                 replaced.setdefault(name, layer)
     return replaced
-
-
-def _entries(content: Mapping[str, Any], section: str) -> dict[str, Any]:
-    entries = content.get(section)
-    if not isinstance(entries, Mapping):
-        return {}
-    return {name: entry for name, entry in entries.items() if isinstance(entry, Mapping)}
 
 
 def _laid_over(below: Any, above: Any) -> Any:

@@ -31,8 +31,8 @@ def shortened(value: Any, limit: int = 80) -> str:
     return f"{text[:limit]}..." if len(text) > limit else text
 
 
-def section_of(merged: Mapping[str, Any], name: str) -> dict[str, dict[str, Any]]:
-    return {key: merged[name][key] for key in keys_in(merged.get(name)) if isinstance(merged[name][key], dict)}
+def section_of(content: Mapping[str, Any], name: str) -> dict[str, dict[str, Any]]:
+    return {key: content[name][key] for key in keys_in(content.get(name)) if isinstance(content[name][key], Mapping)}
 
 
 def keys_in(value: Any) -> list[str]:

@@ -7,7 +7,8 @@ from typing import Any, get_args
 from pydantic import BaseModel
 
 from schemas.decisions import Signals
-from schemas.reading import SCORED_MODELS
+from schemas.events import SCORED_MODELS
+from schemas.stripe import StripePayment
 from scoring.features.derived_fields import DERIVED_FIELDS
 from scoring.features.signals.registry import added_signals
 
@@ -15,7 +16,8 @@ DERIVED_SAMPLES = {name: field.sample for name, field in DERIVED_FIELDS.items()}
 
 
 def sample_event() -> dict[str, Any]:
-    return {name: value for model in SCORED_MODELS for name, value in sample_of(model).items() if name != "warnings"}
+    models: list[type[BaseModel]] = [*SCORED_MODELS, StripePayment]
+    return {name: value for model in models for name, value in sample_of(model).items() if name != "warnings"}
 
 
 def sample_signals() -> dict[str, Any]:

@@ -56,18 +56,17 @@ class PersonFinder:
         """The one account or inbox that signed up with the number, or else the one that used it at all."""
         if self._placeholders.holds_phone(phone):
             raise _shared_by_strangers("phone", "email or user_id")
-        decisions = list((await self.decisions_of(("phone", phone))).values())
+        by_ref = await self.decisions_of(("phone", phone))
+        decisions = list(by_ref.values())
         signups = [each for each in decisions if each.event_type == "signup"]
         names = {name for each in signups or decisions for name in self._names_in(each)}
         if any(sum(entity == kind for entity, _ in names) > 1 for kind in ("user_id", "email")):
             why = "several accounts or inboxes share this phone number, so nothing was erased; give email or user_id"
             raise EventRejected("invalid_field", why)
+        if signups:
+            return await self._follow(sorted(names))
         # A number on an order may be a mistyped one, so it leads to that order and not to the whole account.
-        person = await self._follow(sorted(names)) if signups else DataSubject()
-        if not signups:
-            person.identities.add(("phone", phone))
-            person.decisions = {self._archive.ref(each.event_type, each.event_id): each for each in decisions}
-        return person
+        return DataSubject({("phone", phone)}, by_ref)
 
     async def _follow(self, named: list[Identity]) -> DataSubject:
         """Follow accounts to inboxes and back. A placeholder, or an account that others use too, is not followed."""

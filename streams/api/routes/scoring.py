@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from schemas import Decision, EventRejected, Feedback, Order, PaymentFailed, Signup
 from schemas.decisions import Enrichment
-from schemas.events import BUILT_IN_MODELS, MODELS, EventType, ScoredEvent
+from schemas.events import BUILT_IN_MODELS, SCORED_MODELS, EventType
 from schemas.parsing.address import parse_address
 from schemas.reading import parse_object
 from streams.api.bodies import takes
@@ -28,9 +28,9 @@ _A_SIGNUP = takes(Signup, example={"email": "ana@mailinator.com", "ip_address": 
 _AN_ORDER = takes(
     Order, PaymentFailed, example={"order_id": "1001", "user_id": "u-1", "amount": 4200, "currency": "usd"}
 )
-_SCORED_TYPES = [name for name, model in BUILT_IN_MODELS.items() if issubclass(model, ScoredEvent)]
+_SCORED_TYPES = [name for name, model in BUILT_IN_MODELS.items() if model in SCORED_MODELS]
 _ANY_EVENT = takes(
-    *(model for model in MODELS if issubclass(model, ScoredEvent)),
+    *SCORED_MODELS,
     example={"type": "login", "user_id": "u-1", "success": True, "ip_address": "203.0.113.7"},
 )
 _FEEDBACK = takes(Feedback, example={"target_event_id": "s-1", "label": "legit", "reviewer": "ana"})

@@ -7,7 +7,7 @@ from typing import Any, TextIO
 
 from schemas import Decision
 from schemas.decisions import Payment
-from schemas.events import MODELS, ScoredEvent
+from schemas.events import SCORED_MODELS
 from streams.offline.files.columns import PAST_DECISION
 from streams.offline.files.spreadsheet import guarded
 
@@ -20,7 +20,7 @@ _FIRST_COLUMNS = [
     *("amount", "currency", "billing_country", "ip_country", "card_fingerprint"),
     *("referral", "scores", "metadata", "stripe_event"),
 ]
-_EVENT_FIELDS = [name for model in MODELS if issubclass(model, ScoredEvent) for name in model.readers]
+_EVENT_FIELDS = [name for model in SCORED_MODELS for name in model.readers]
 COLUMNS = list(dict.fromkeys((*_FIRST_COLUMNS, *_EVENT_FIELDS)))
 """The columns of release 0.1 keep their places."""
 
