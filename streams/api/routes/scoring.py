@@ -7,9 +7,9 @@ from pydantic import BaseModel
 
 from schemas import Decision, EventRejected, Feedback, Order, PaymentFailed, Signup
 from schemas.decisions import Enrichment
-from schemas.events import BUILT_IN_MODELS, SCORED_MODELS, EventType
+from schemas.events import BUILT_IN_MODELS, SCORED_MODELS, EventType, model_of
 from schemas.parsing.address import parse_address
-from schemas.reading import parse_object
+from schemas.reading import declared_type, parse_object
 from streams.api.bodies import takes
 from streams.api.errors import Refusal, about_event, documented
 from streams.api.guards import either_key, feedback_key, scoring_key
@@ -75,7 +75,9 @@ async def score_order(services: Services, request: Request, device: _Device = No
 @router.post("/events", openapi_extra=_ANY_EVENT, **_SCORES)
 async def score_event(services: Services, request: Request, device: _Device = None) -> Response:
     """Score a login, an event of one of the policy's `event_types`, or any other that names its `type`."""
-    body, custom_types = await _body(request, device), await services.engine.custom_types()
+    body, custom_types = await _body(request, device), services.engine.policy.document.event_types
+    if model_of(declared_type(body), custom_types) is None:  # A policy that was pushed a moment ago may declare it.
+        custom_types = await services.engine.custom_types()
     revision = await services.intake.score(stamp(body, "", *_SCORED_TYPES, custom_types=custom_types), wait=True)
     return Response(revision.raw, media_type="application/json")
 

@@ -4,7 +4,7 @@ from contextlib import ExitStack
 from streams.kafka.embedded import embedded_broker
 from tests.support.api import site_on, stripe_signature
 from tests.support.durable_store import DurableStore
-from tests.support.events import address, signup
+from tests.support.events import address, login, signup
 from tests.support.kafka import Deployment
 from tests.support.ports import free_port
 from tests.support.processes import eventually
@@ -51,6 +51,9 @@ def test_without_the_store_the_event_is_kept_and_a_retry_is_safe(embedded_addres
         assert "Retry-After" in refused.headers
         event_id = refused.json()["event_id"]
         assert deployment.read("signups", where=lambda event: event["event_id"] == event_id)
+        kept = site.scoring.post("/api/v1/events", json=login(2))
+        assert (kept.status_code, kept.json().get("event_id")) == (503, "l2")
+        assert deployment.read("events", where=lambda event: event["event_id"] == "l2")
         health, page = site.admin.get("/api/v1/admin/health"), analyst.get("/dashboard")
         assert (health.status_code, health.json()["kafka"], "not available" in health.json()["redis"]) == (
             503,
