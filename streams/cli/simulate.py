@@ -16,25 +16,54 @@ app = typer.Typer()
 @app.command()
 def simulate(
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same events.")] = 0,
-    count: Annotated[int, typer.Option(min=0, max=10**12, help="How many events to write.")] = 10_000,
-    kinds: Annotated[str, typer.Option(help="The kinds of event, separated by commas.")] = ",".join(simulation.KINDS),
+    scenario: Annotated[
+        str, typer.Option(help="basic, or evasive: attackers who keep under fixed limits, and odd honest traffic.")
+    ] = "basic",
+    count: Annotated[
+        int | None, typer.Option(min=0, max=10**12, help="How many events to write. Default: 10000, if basic.")
+    ] = None,
+    days: Annotated[
+        float | None, typer.Option(help="How many days to write, instead of --count. Default: 7, if evasive.")
+    ] = None,
+    kinds: Annotated[
+        str | None,
+        typer.Option(help="Any of signup, referral, order, payment and, if evasive, login, with commas. Default: all."),
+    ] = None,
     per_day: Annotated[int, typer.Option(min=1, max=10**9, help="Honest events a day.")] = 5_000,
-    fraud_share: Annotated[float, typer.Option(help="The share of events that are fraud, up to 0.9.")] = 0.1,
+    fraud_share: Annotated[
+        float | None, typer.Option(help="The share of events that are fraud, up to 0.9. Default: 0.1; 0.05 if evasive.")
+    ] = None,
+    campaigns: Annotated[
+        str | None, typer.Option(help="The campaigns to run, separated by commas. Default: all of the chosen kinds.")
+    ] = None,
+    quiet_days: Annotated[
+        float | None, typer.Option(help="Days without fraud at the start. Default: 0; 2 if evasive.")
+    ] = None,
     start: Annotated[
         str | None, typer.Option(help="When the history starts, such as 2026-03-01. Default: it ends before today.")
     ] = None,
 ) -> None:
     """Write synthetic, labelled traffic as JSON Lines: honest customers, with fraud campaigns mixed in."""
+    if count is None and days is None:
+        count, days = (None, 7) if scenario == "evasive" else (10_000, None)
     events = simulation.simulate(
         seed,
         count,
-        kinds=[kind.strip().lower().removesuffix("s") for kind in kinds.split(",")],
+        days=days,
+        scenario=scenario,
+        kinds=None if kinds is None else [kind.removesuffix("s") for kind in _read_names(kinds)],
         per_day=per_day,
         fraud_share=fraud_share,
+        campaigns=None if campaigns is None else _read_names(campaigns),
+        quiet_days=quiet_days,
         start=_read_start(start) if start else None,
     )
     sys.stdout.writelines(json.dumps(event, separators=(",", ":")) + "\n" for event in events)
     sys.stdout.flush()
+
+
+def _read_names(text: str) -> list[str]:
+    return [name.strip().lower() for name in text.split(",")]
 
 
 def _read_start(text: str) -> datetime:

@@ -9,7 +9,7 @@ from streams.offline.simulation.addresses import WORDS, random_name
 from streams.offline.simulation.countries import countries, ip_in, network_around, networks
 from streams.offline.simulation.world import Event, Person, Story, World
 
-_CLOUD_HOSTS = (
+CLOUD_HOSTS = (
     "159.65.0.0/16 167.99.0.0/16 138.68.0.0/16",
     "3.80.0.0/12 54.144.0.0/12",
     "95.216.0.0/16 135.181.0.0/16",
@@ -97,7 +97,7 @@ def _throwaway_subdomain(world: World) -> Iterator[Event]:
 
 
 def _cloud_host(world: World) -> Iterator[Event]:
-    host = networks(world.rng.choice(_CLOUD_HOSTS))
+    host = networks(world.rng.choice(CLOUD_HOSTS))
     return _signups(world, ip=lambda _: ip_in(world.rng, host))
 
 

@@ -14,6 +14,7 @@ Network = IPv4Network | IPv6Network
 class Country:
     code: str
     currency: str
+    utc_offset_h: float
     home: list[Network]
     home_v6: list[Network]
     carrier: list[Network]
@@ -30,7 +31,8 @@ def countries() -> list[Country]:
     for code, row in table.items():
         home, home_v6, carrier = (networks(row.get(kind, "")) for kind in ("home", "home_v6", "carrier"))
         providers, first, last = (row[kind].split() for kind in ("providers", "first", "last"))
-        weighted += [Country(code, row["currency"], home, home_v6, carrier, providers, first, last)] * row["weight"]
+        country = Country(code, row["currency"], row["utc_offset_h"], home, home_v6, carrier, providers, first, last)
+        weighted += [country] * row["weight"]
     return weighted
 
 

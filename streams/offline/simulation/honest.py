@@ -5,9 +5,8 @@ from random import Random
 
 from streams.offline.simulation.addresses import OFFICE_SHAPES
 from streams.offline.simulation.countries import Country, countries, ip_in, networks
-from streams.offline.simulation.world import Person, Story, World
+from streams.offline.simulation.world import HOUR_S, MINUTE_S, Person, Story, World
 
-_MINUTE, _HOUR = 60, 3_600
 _ICLOUD_PRIVATE_RELAY = networks("146.75.128.0/23 146.75.134.0/23 146.75.148.0/23 172.224.237.0/24 172.224.241.0/24")
 _COMPANY_GATEWAYS = networks("3.80.0.0/12 20.40.0.0/13 35.192.0.0/12 159.65.0.0/16")
 
@@ -21,7 +20,7 @@ def _newcomer(world: World) -> Story:
     person = _customer(world)
     story = [(0.0, world.signup(person))]
     if world.rng.random() < 0.35:
-        story += _purchase(world, person, at=world.rng.uniform(20, 40 * _MINUTE))
+        story += _purchase(world, person, at=world.rng.uniform(20, 40 * MINUTE_S))
     return story
 
 
@@ -37,27 +36,27 @@ def _referred_friend(world: World) -> Story:
     return [(0, world.referred_signup(_customer(world), referrer, kind))]
 
 
-def _household(world: World) -> Story:
+def household(world: World) -> Story:
     """Two or three people at one address, half of the time on one computer."""
     rng, first = world.rng, world.person()
     others = [replace(world.person(first.country), ip=first.ip) for _ in range(rng.choice((1, 1, 1, 2)))]
     if rng.random() < 0.5:
         others = [replace(other, device=first.device) for other in others]
-    return [(0, world.signup(first))] + [(rng.uniform(_MINUTE, 3 * _HOUR), world.signup(other)) for other in others]
+    return [(0, world.signup(first))] + [(rng.uniform(MINUTE_S, 3 * HOUR_S), world.signup(other)) for other in others]
 
 
-def _second_account(world: World) -> Story:
+def second_account(world: World) -> Story:
     """Someone signs up again, with a tag on the same address."""
     person = world.person()
     again = replace(person, user_id=world.new_id("user"), email=_tagged(world.rng, person.email))
-    return [(0, world.signup(person)), (world.rng.uniform(2 * _MINUTE, 2 * _HOUR), world.signup(again))]
+    return [(0, world.signup(person)), (world.rng.uniform(2 * MINUTE_S, 2 * HOUR_S), world.signup(again))]
 
 
-def _office(world: World) -> Story:
+def office(world: World) -> Story:
     """A team on one domain and one IP address, during a meeting or over a morning."""
     rng, country = world.rng, world.rng.choice(countries())
     domain, shape, ip = world.mailboxes.company_domain(country), rng.choice(OFFICE_SHAPES), ip_in(rng, country.home)
-    span = rng.choice((20 * _MINUTE, _HOUR, 4 * _HOUR))
+    span = rng.choice((20 * MINUTE_S, HOUR_S, 4 * HOUR_S))
     emails = [world.mailboxes.at_work(country, domain, shape) for _ in range(rng.randint(6, 20))]
     return [
         (rng.uniform(0, span), world.signup(replace(world.person(country), email=email, ip=ip))) for email in emails
@@ -66,13 +65,13 @@ def _office(world: World) -> Story:
 
 def _customer(world: World) -> Person:
     person = world.person()
-    person.email = _email(world, person)
-    person.ip = _ip(world.rng, person)
+    person.email = usual_email(world, person)
+    person.ip = usual_ip(world.rng, person)
     world.customers.append(person)
     return person
 
 
-def _email(world: World, person: Person) -> str:
+def usual_email(world: World, person: Person) -> str:
     draw = world.rng.random()
     if draw < 0.04:
         return world.mailboxes.relayed()
@@ -88,10 +87,10 @@ def _tagged(rng: Random, email: str) -> str:
     return email.replace("@", f"+{rng.choice(('shop', 'news', 'orders', 'app', '2026'))}@")
 
 
-def _ip(rng: Random, person: Person) -> str:
+def usual_ip(rng: Random, person: Person) -> str:
     draw = rng.random()
     if draw < 0.2:
-        return _carrier_gateway(rng, person.country)
+        return carrier_gateway(rng, person.country)
     if draw < 0.23:
         return ip_in(rng, _ICLOUD_PRIVATE_RELAY)
     if draw < 0.235:
@@ -99,7 +98,7 @@ def _ip(rng: Random, person: Person) -> str:
     return person.ip
 
 
-def _carrier_gateway(rng: Random, country: Country) -> str:
+def carrier_gateway(rng: Random, country: Country) -> str:
     """Carrier NAT: all of a country's phones share 40 addresses in each of 12 subnets."""
     return str(country.carrier[0][rng.randrange(12) * 256 + rng.randint(1, 40)])
 
@@ -119,7 +118,7 @@ _STORIES = {
     _newcomer: 700,
     _returning_customer: 200,
     _referred_friend: 70,
-    _household: 20,
-    _second_account: 5,
-    _office: 1,
+    household: 20,
+    second_account: 5,
+    office: 1,
 }

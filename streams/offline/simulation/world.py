@@ -12,6 +12,8 @@ Event = dict[str, Any]
 Story = list[tuple[float, Event]]
 """Events, each with the seconds since the story began."""
 
+MINUTE_S, HOUR_S, DAY_S = 60, 3_600, 86_400
+
 _WEBKIT = "AppleWebKit/537.36 (KHTML, like Gecko)"
 _USER_AGENTS = (
     f"Mozilla/5.0 (Windows NT 10.0; Win64; x64) {_WEBKIT} Chrome/141.0.0.0 Safari/537.36",
@@ -71,6 +73,9 @@ class World:
         referral = {"referrer_id": referrer.user_id, "kind": kind, "credit": 50 if kind == "business" else 10}
         return self.signup(person) | {"referral": referral}
 
+    def login(self, person: Person, *, success: bool) -> Event:
+        return {"type": "login", "event_id": self.new_id("login"), **_identity(person), "success": success}
+
     def order(self, person: Person, cents: int) -> Event:
         currency = person.country.currency
         return {
@@ -112,7 +117,7 @@ def _risk_level(risk_score: int) -> str:
 
 
 def kind_of(event: Event) -> str:
-    """`signup`, `referral` (a referred signup), `order` or `payment`."""
+    """`signup`, `referral` (a referred signup), `order`, `payment` or `login`."""
     if "data" in event:
         return "payment"
     return "referral" if "referral" in event else str(event["type"])
