@@ -29,12 +29,37 @@ class DecisionAlert(BaseAlert):
     data: Decision
 
 
+class LetIn(Output):
+    event_id: str
+    event_type: str
+    occurred_at: datetime
+    account: str | None = None
+
+
+class WaveCohort(Output):
+    """The cohort that surges."""
+
+    name: str
+    """As the policy declares it."""
+    traits: dict[str, str]
+    """What its events share, such as `{"browser": "Chrome 96 on Windows"}`."""
+    count: int
+    """People in the cohort within `window_s`, when the surge was noticed."""
+    expected: float
+    window_s: int
+    let_in: list[LetIn]
+    """The cohort's events that were allowed before that, newest first. Some may be honest."""
+
+
 class AttackWave(Output):
-    """Many flagged decisions on one key within one window."""
+    """Many flagged decisions on one key within one window, or a surge of a cohort."""
 
     dimension: WaveDimension
     key: str
-    """The address or /64, subnet, device or canonical inbox. For `referrals` it is `all`."""
+    """The address or /64, subnet, device or canonical inbox. For `referrals` it is `all`.
+
+    For a surge it is `cohort:` and the cohort's name, and `dimension` is only the nearest one.
+    """
     count: int
     """Flagged events in the window when the wave was raised. The attack may go on."""
     window_start: datetime
@@ -46,6 +71,7 @@ class AttackWave(Output):
     """False for a wave in Stripe's test mode."""
     stripe_account: str | None = None
     """The Stripe Connect account, which has counts of its own."""
+    cohort: WaveCohort | None = None
 
 
 class AttackWaveAlert(BaseAlert):

@@ -72,6 +72,18 @@ class Signals(Output):
     smtp_deliverable: bool | None = None
     smtp_valid: bool | None = None
     catch_all_domain: bool | None = None
+    is_sms_gateway: bool | None = None
+    """Mail to the address becomes a text message."""
+    is_institution: bool | None = None
+    """The domain is one that only a university, a school or a government can register."""
+    browser: str | None = None
+    """The user agent in a few words, such as `Chrome 141 on Windows`."""
+    client_kind: str | None = None
+    """`browser`, `app`, `script`, `headless` or `other`."""
+    phone_valid: bool | None = None
+    """The number is in a range that its country has given out. It may still be unused."""
+    phone_line_type: str | None = None
+    """Such as `mobile`, `fixed_line`, `fixed_line_or_mobile`, `voip`, `toll_free` or `premium_rate`."""
 
 
 class Enrichment(Output):
@@ -136,6 +148,8 @@ class Review(Output):
     reviewer: str | None = None
     note: str | None = None
     at: datetime
+    entities: list[str] | None = _only_when_present()
+    """The entities that a verdict of fraud labels, where the feedback named them."""
 
 
 class Decision(Output):
@@ -167,7 +181,10 @@ class Decision(Output):
     warnings: list[str]
     policy_version: str
     capped: dict[str, int] | None = _only_when_present()
-    """Groups whose rules together earned more than their cap, with that cap."""
+    """Groups whose rules together earned more than their cap, with that cap.
+
+    `challenge_only` gives the score at which rules that may not block were stopped.
+    """
     phone: str | None = _only_when_present()
     normalized_phone: str | None = _only_when_present()
     """In E.164, such as `+12025550143`. Absent where `phone` cannot be read as a number."""

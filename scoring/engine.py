@@ -73,7 +73,7 @@ class Engine:
         self.policies, self.lists = policies, Lists(store)
         self.board = Board(store, hasher, settings, clock)
         self.archive = Archive(store, hasher, scopes, shapes, grace_s, policies)
-        self.labels = Labels(store, hasher, scopes, policies, label_lifetime_s, clock)
+        self.labels = Labels(store, hasher, scopes, shapes, policies, label_lifetime_s, clock)
         self._config = StoredConfig(store, hasher, policies, self.lists)
         remember_s = seconds(settings.forget_retention_days)
         self._eraser = Eraser(store, hasher, shapes, self.archive, self.lists, self.board, remember_s, clock)
@@ -105,6 +105,7 @@ class Engine:
             clock=clock,
         )
         self._decider = Decider(
+            store=store,
             policies=policies,
             builder=builder,
             loader=loader,

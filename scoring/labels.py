@@ -13,12 +13,13 @@ from scoring.board.queue import ReviewQueue
 from scoring.clock import Clock, microseconds, now
 from scoring.entities.inbox import canonical_inbox, repaired_inbox
 from scoring.entities.scopes import Scopes
+from scoring.features.buyer_history import is_established
 from scoring.lists import ENTITY_OF_ID_KIND, tidy_value
 from scoring.policy.in_force import PolicyInForce
-from scoring.store import entity_labels, operations
+from scoring.store import entity_labels, journal, operations
 from scoring.store.connection import Store
-from scoring.store.entity_index import LABELLED
-from scoring.store.entity_labels import EntityLabel, EntityLabels, labels_key
+from scoring.store.entity_index import LABELLED, IndexShapes, index_key
+from scoring.store.entity_labels import VICTIM, EntityLabel, EntityLabels, labels_key
 from scoring.store.keys import Hasher
 from scoring.store.records import TYPE_OF_LETTER, DecisionRecord, event_ref, read_records
 
@@ -45,10 +46,17 @@ class Labels:
     """A Stripe Connect account, and Stripe's test mode, have labels of their own."""
 
     def __init__(
-        self, store: Store, hasher: Hasher, scopes: Scopes, policies: PolicyInForce, lifetime_s: int, clock: Clock
+        self,
+        store: Store,
+        hasher: Hasher,
+        scopes: Scopes,
+        shapes: IndexShapes,
+        policies: PolicyInForce,
+        lifetime_s: int,
+        clock: Clock,
     ) -> None:
         self._store, self._hasher, self._scopes, self._policies = store, hasher, scopes, policies
-        self._lifetime_s, self._clock = lifetime_s, clock
+        self._index, self._lifetime_s, self._clock = shapes.of["user_id"], lifetime_s, clock
 
     async def of(
         self, kind: LabelKind, value: str, stripe_account: str | None = None, livemode: bool = True
@@ -78,13 +86,26 @@ class Labels:
         latest = record.latest()
         assert latest.review
         label = EntityLabel(microseconds(latest.review.at), latest.revision, latest.review.label == "fraud")
-        await self.set(self._labelled_digests(latest, record.scope), ref, label)
+        at_us = microseconds(latest.occurred_at)
+        for entity, value in self._labelled_entities(latest):
+            is_named = latest.review.entities is None or entity in latest.review.entities
+            own = label._replace(is_fraud=label.is_fraud and is_named)
+            if entity == "user_id":
+                own = await self.for_account(own, self._hasher.entity(entity, value), at_us)
+            await self.set(self._hasher.entity(entity, value, record.scope), ref, own)
         if repaired := repaired_inbox(latest.email):
             await entity_labels.drop_labels(self._store, self._hasher.entity("email", repaired, record.scope), {ref})
 
-    async def set(self, digests: Iterable[bytes], ref: bytes, label: EntityLabel, replace: bool = True) -> None:
-        for digest in digests:
-            await entity_labels.set_label(self._store, digest, ref, label, self._lifetime_s, replace)
+    async def for_account(self, label: EntityLabel, account: bytes, event_at_us: int) -> EntityLabel:
+        """The label as its account gets it. The index forgets, so whether that was a victim is settled now."""
+        if label.is_fraud and is_established(
+            await journal.read(self._store, index_key(account), self._index), event_at_us
+        ):
+            return label._replace(is_fraud=VICTIM)
+        return label
+
+    async def set(self, digest: bytes, ref: bytes, label: EntityLabel, replace: bool = True) -> None:
+        await entity_labels.set_label(self._store, digest, ref, label, self._lifetime_s, replace)
 
     async def move_misplaced(self, queue: ReviewQueue) -> None:
         """Once for a store: move the labels that release 0.1 put on the inbox that a mistyped address resembles.
@@ -103,14 +124,14 @@ class Labels:
             offset += _PAGE
         await self._store.command("SET", _MOVED_KEY, 1)
 
-    def _labelled_digests(self, decision: Decision, scope: str) -> list[bytes]:
-        """Of the entities that a verdict of fraud on this decision labels."""
+    def _labelled_entities(self, decision: Decision) -> Iterable[tuple[str, str]]:
+        """The name and key of each entity that a verdict of fraud on this decision can label."""
         keys = self._policies.policy.placeholders.entities_of(decision)
         names = ("device_fingerprint",) if decision.is_failed_login else LABELLED
         entities = {(name, keys[name]) for name in names if name in keys}
         if decision.payment and decision.payment.customer:
             entities.add(("user_id", decision.payment.customer))
-        return [self._hasher.entity(name, value, scope) for name, value in entities]
+        return entities
 
     async def _in_force(self, digest: bytes) -> dict[bytes, EntityLabel]:
         (stored,) = await operations.get_all(self._store, [labels_key(digest)])

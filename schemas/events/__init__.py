@@ -6,7 +6,17 @@ classes in `BUILT_IN_MODELS`.
 
 from collections.abc import Collection
 
-from schemas.events.base import BaseEvent, EventType, Ignored, Label, Purchase, ScoredEvent, Scores, Transaction
+from schemas.events.base import (
+    BaseEvent,
+    EventType,
+    FormEvent,
+    Ignored,
+    Label,
+    Purchase,
+    ScoredEvent,
+    Scores,
+    Transaction,
+)
 from schemas.events.custom import CustomEvent
 from schemas.events.feedback import Feedback
 from schemas.events.login import Login
@@ -25,6 +35,7 @@ __all__ = [
     "EventModel",
     "EventType",
     "Feedback",
+    "FormEvent",
     "Ignored",
     "Label",
     "Login",

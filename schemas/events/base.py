@@ -106,6 +106,19 @@ class ScoredEvent(BaseEvent):
         return None
 
 
+class FormEvent(ScoredEvent):
+    """An event that a customer causes by sending a form."""
+
+    email_verified: Annotated[Flag, AlsoCalled("is_email_verified email_confirmed")] = None
+    """Whether the customer has proved that they get mail at `email`."""
+    phone_verified: Annotated[Flag, AlsoCalled("is_phone_verified phone_confirmed phone_number_verified")] = None
+    """Whether the customer has proved that they get calls or texts at `phone`."""
+    form_fill_ms: Annotated[float | None, ReadBy(readers.read_number)] = None
+    """Milliseconds from showing the form until it was sent. 0 counts as not measured."""
+    captcha_score: Annotated[float | None, ReadBy(readers.read_fraction), AlsoCalled("recaptcha_score")] = None
+    """From 0 for a bot to 1 for a person, as reCAPTCHA gives it. hCaptcha's runs the other way: send 1 minus that."""
+
+
 class Transaction(ScoredEvent):
     """An event that can move money."""
 

@@ -1,10 +1,10 @@
 from typing import Annotated, Literal
 
-from schemas.events.base import Flag, ScoredEvent
+from schemas.events.base import Flag, FormEvent
 from schemas.parsing.lenient import AlsoCalled
 
 
-class Login(ScoredEvent):
+class Login(FormEvent):
     """An attempt to log in."""
 
     topic_role = "events"

@@ -1,10 +1,10 @@
 from typing import Annotated, Literal
 
-from schemas.events.base import Id, OptionalId, Purchase, Scores
+from schemas.events.base import FormEvent, Id, OptionalId, Purchase, Scores
 from schemas.parsing.lenient import ReadBy
 
 
-class Order(Purchase):
+class Order(Purchase, FormEvent):
     """A purchase, before or beside its payment."""
 
     topic_role = "orders"

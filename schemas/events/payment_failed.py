@@ -1,5 +1,6 @@
 from typing import Literal
 
+from schemas import declines
 from schemas.events.base import Purchase, Word
 
 
@@ -8,7 +9,7 @@ class PaymentFailed(Purchase):
 
     topic_role = "orders"
     other_type_names = ("failed_payment",)
-    selected_by = ("payment", "payment_failed")
+    selected_by = declines.FAILURE_SELECTORS
     needs_one_of = ("user_id", "email", "phone", "ip_address", "device_fingerprint", "card_fingerprint", "order_id")
 
     type: Literal["payment_failed"] = "payment_failed"
@@ -18,3 +19,7 @@ class PaymentFailed(Purchase):
     @property
     def event_type(self) -> str:
         return "payment"
+
+    @property
+    def selectors(self) -> tuple[str, ...]:
+        return declines.failure_selectors(self.decline_code in declines.WRONG_DETAILS)

@@ -1,6 +1,6 @@
 from typing import Annotated, Literal
 
-from schemas.events.base import Country, Id, Ip, ScoredEvent, Scores
+from schemas.events.base import Country, FormEvent, Id, Ip, Scores
 from schemas.parsing import readers
 from schemas.parsing.lenient import AlsoCalled, LenientModel, ReadBy
 
@@ -19,7 +19,7 @@ class Referral(LenientModel):
     """What the referral earns, in any unit."""
 
 
-class Signup(ScoredEvent):
+class Signup(FormEvent):
     """A new account."""
 
     topic_role = "signups"

@@ -42,6 +42,8 @@ class LenientModel(BaseModel):
 
     needs_one_of: ClassVar[tuple[str, ...]] = ()
     """Optional fields of which at least one must be given."""
+    must_be_readable: ClassVar[tuple[str, ...]] = ()
+    """Optional fields that refuse the record if they are unreadable, because leaving them out would do harm."""
     other_names: ClassVar[dict[str, list[str]]] = {}
     """For each field that is read, its usual names in other systems."""
 
@@ -114,6 +116,8 @@ class LenientModel(BaseModel):
                 warnings.append(f"{error}, so {path}{name} was left out")
             except Unreadable as error:
                 unreadable[name] = f"{path}{name} is {error}"
+                if name in cls.must_be_readable:
+                    raise _Incomplete("invalid_field", unreadable[name]) from None
                 warnings.append(f"{path}{name} is {error}, and was left out")
         for names in cls._required:
             if values.keys().isdisjoint(names):

@@ -260,6 +260,13 @@ def read_score(value: Any) -> int:
     return int(number)
 
 
+def read_fraction(value: Any) -> float:
+    number = _decimal(value)
+    if not 0 <= number <= 1:
+        raise Unreadable("not a number from 0 to 1")
+    return float(number)
+
+
 def read_currency(value: Any) -> str:
     text = _text(value).lower()
     if len(text) != 3 or not (text.isascii() and text.isalpha()):

@@ -3,6 +3,7 @@
 from datetime import datetime
 from typing import Annotated, Literal
 
+from schemas import declines
 from schemas.events.base import BaseEvent, Id, Label, OptionalId, Purchase, Score, Word
 from schemas.parsing import readers
 from schemas.parsing.lenient import LenientModel, ReadBy
@@ -34,7 +35,7 @@ class StripePayment(Purchase):
     """One Stripe event about one attempt to pay, or to save a card."""
 
     topic_role = "stripe"
-    selected_by = ("payment", "payment_failed")
+    selected_by = declines.FAILURE_SELECTORS
 
     type: Literal["stripe_payment"] = "stripe_payment"
     stripe_type: Id
@@ -78,7 +79,11 @@ class StripePayment(Purchase):
 
     @property
     def selectors(self) -> tuple[str, ...]:
-        return ("payment", "payment_failed") if self.failed else ("payment",)
+        if not self.failed:
+            return ("payment",)
+        has_wrong_code = self.checks is not None and self.checks.cvc_check == "fail"
+        is_named = not declines.WRONG_DETAILS.isdisjoint((self.decline_code, self.failure_code))
+        return declines.failure_selectors(has_wrong_code or is_named)
 
     @property
     def is_charge(self) -> bool:

@@ -27,3 +27,10 @@ def _carefully(ip: str) -> tuple[str, str] | None:
         return ip, f"{ip.rpartition('.')[0]}.0/24"
     number = int(address)
     return f"{ipaddress.IPv6Address(number >> 64 << 64)}/64", f"{ipaddress.IPv6Address(number >> 80 << 80)}/48"
+
+
+def block_of(subnet: str) -> str:
+    """The /16 or /32 around a subnet from `line_and_subnet`. That is about what one provider uses for one region."""
+    if ":" in subnet:
+        return ":".join(group or "0" for group in subnet.split(":")[:2]) + "::/32"
+    return subnet.rsplit(".", 2)[0] + ".0.0/16"

@@ -6,6 +6,7 @@ from schemas.decisions import Signals, TriRisk
 from schemas.events import Purchase, ScoredEvent
 from schemas.parsing.address import Address
 from scoring.entities.keys import EntityKeys
+from scoring.features.cohorts import CohortLevel, Surge
 from scoring.lookups.datasets.catalog import IpOrigin
 from scoring.lookups.findings import Findings
 
@@ -29,6 +30,17 @@ class StoredState:
     """How alike the nearest recent address from the same subnet or device is, in percent."""
     likeness_link: str | None = None
     """Which of the two it shares: `subnet` or `device`."""
+    is_victim: bool = False
+    """Whether the account had a settled history before each fraud that it is labelled for."""
+    is_established: bool = False
+    """Whether the account has a settled history of purchases. Only worked out for a buyer who passed 3-D Secure."""
+    cohorts: dict[str, CohortLevel] = field(default_factory=dict)
+    """By their name in the policy, the event's cohorts that have had three people or more in the last day."""
+    surge: Surge | None = None
+    new_place_age_s: float | None = None
+    """For an order: how long the account has known its device or its country, if it was used elsewhere before."""
+    card_tested_s: float | None = None
+    """How long ago a card tester used the card."""
 
 
 @dataclass(slots=True)

@@ -8,7 +8,7 @@ where they stand: people keep them together, mostly at the end.
 import re
 from collections import Counter
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 from itertools import product
 from math import log2
 from pathlib import Path
@@ -43,6 +43,7 @@ def shannon_entropy(local: str) -> float:
     return sum([count * log2(length / count) for count in Counter(local).values()]) / length if length else 0.0
 
 
+@lru_cache(maxsize=4096)  # The signals and the name's shape both ask.
 def looks_machine_made(local: str) -> bool:
     """Whether a lower-case local part, without its tag, reads as random characters.
 

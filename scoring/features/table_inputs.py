@@ -1,51 +1,65 @@
-"""The values of an event that a table's `by`, `distinct`, `sum` and the like can name."""
+"""The values of an event that tables and cohorts can name: its entities, fields and traits."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 from schemas import Decision
+from schemas.parsing.address import parse_address
 from schemas.parsing.lenient import LenientModel
 from schemas.parsing.readers import MAX_AMOUNT
 from scoring.entities.keys import ENTITY_NAMES, EntityKeys
 from scoring.features.facts import Facts
-
-ACCOUNT = "account"
-"""The user id, or else the inbox, or else the phone number."""
-DERIVED_SAMPLES = {ACCOUNT: "a", "event_type": "a", "amount_usd": 1.0}
-"""The names that are neither an entity nor a field, each with a value of its type."""
+from scoring.features.traits import TRAITS, EventValues
 
 _ENTITIES = frozenset(ENTITY_NAMES)
 
 
-class TableInputs(NamedTuple):
-    entities: EntityKeys
-    fields: Mapping[str, Any]
-    event_type: str
-    amount_usd: float | None
-    has_unreadable_phone: bool
+class TableInputs(EventValues):
+    __slots__ = ()
 
     @classmethod
     def of(cls, facts: Facts) -> Self:
-        event = facts.event
+        event, origin = facts.event, facts.origin
         is_unreadable = bool(event.phone and not facts.normalized_phone)
-        return cls(facts.entities, event.field_values, facts.event_type, facts.amount_usd, is_unreadable)
+        is_masked = bool(origin and (origin.is_datacenter or origin.is_vpn or origin.is_proxy))
+        return cls(
+            facts.entities,
+            event.field_values,
+            facts.event_type,
+            facts.amount_usd,
+            is_unreadable,
+            facts.address,
+            is_masked,
+        )
 
     @classmethod
     def of_decision(cls, decision: Decision, entities: EntityKeys) -> Self:
         """As far as the decision echoes them."""
-        if decision.signals.is_datacenter and decision.signals.ip_provider:
-            entities = entities | {"ip_host": decision.signals.ip_provider}
+        signals = decision.signals
+        if signals.is_datacenter and signals.ip_provider:
+            entities = entities | {"ip_host": signals.ip_provider}
         is_unreadable = bool(decision.phone and not decision.normalized_phone)
-        return cls(entities, decision.event_fields(), decision.event_type, decision.amount_usd, is_unreadable)
+        address = parse_address(decision.email or "")
+        is_masked = bool(signals.is_datacenter or signals.is_vpn or signals.is_proxy)
+        return cls(
+            entities,
+            decision.event_fields(),
+            decision.event_type,
+            decision.amount_usd,
+            is_unreadable,
+            address,
+            is_masked,
+        )
 
     def text(self, name: str) -> str | None:
         """None if the event lacks the value, or it is a placeholder, a list or an object."""
         if name in _ENTITIES:
             return self._phone_as_given() if self.has_unreadable_phone and name == "phone" else self.entities.get(name)
         value = self._value(name)
+        if type(value) is str:
+            return value or None
         if isinstance(value, float) and value.is_integer():
             value = int(value)
-        return None if value in (None, "") or isinstance(value, dict | list) else str(value)
+        return None if value is None or isinstance(value, dict | list) else str(value)
 
     def number(self, name: str) -> float | None:
         """Text that spells a number counts, since Stripe's metadata and spreadsheets hold numbers as text."""
@@ -56,13 +70,8 @@ class TableInputs(NamedTuple):
             return None
 
     def _value(self, path: str) -> Any:
-        match path:
-            case "account":
-                return self.entities.get("user_id") or self.entities.get("email") or self.entities.get("phone")
-            case "event_type":
-                return self.event_type
-            case "amount_usd":
-                return self.amount_usd
+        if trait := TRAITS.get(path):
+            return trait.read(self)
         value: Any = self.fields
         for step in path.split("."):
             fields = value.field_values if isinstance(value, LenientModel) else value

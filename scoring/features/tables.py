@@ -7,7 +7,9 @@ from typing import Literal, NamedTuple
 from scoring.features.table_inputs import TableInputs
 from scoring.store.keys import Hasher, key_name
 
-Aggregate = Literal["count", "distinct", "sum", "mean", "max", "min", "last", "first", "fraud_count", "fraud_share"]
+Aggregate = Literal[
+    "count", "distinct", "repeats", "sum", "mean", "max", "min", "last", "first", "fraud_count", "fraud_share"
+]
 """`last` and `first` are the seconds since that event of the window."""
 EntryValue = Literal["tag", "number", "event"]
 """What a series keeps of each event: a hash of one of its values, a number, or a hash by which a review finds it."""

@@ -9,13 +9,14 @@ from operator import itemgetter
 from typing import Any
 
 from scoring.features.tables import Series, Table, TableValue, as_table_value
-from scoring.store.journal import HEAD, ID_OFFSET, NO_TAG, TAG_BYTES, Journal, Shape, View
+from scoring.store.journal import HEAD, ID_OFFSET, NO_TAG, TAG_BYTES, VALUE_OFFSET, Journal, Shape, View
 
 NUMBER = struct.Struct(">d")
 TAGGED, NUMBERED = struct.Struct(f">Iq11x{TAG_BYTES}s"), struct.Struct(">Iq11xd")
 """An entry's mark, time and value."""
 _BUSY = 200
 _GROWING = frozenset({"count", "distinct", "sum"})
+_OF_NO_EVENT = dict.fromkeys(("count", "distinct", "repeats", "sum", "fraud_count"), 0)
 _NONE_KNOWN: Set[bytes] = frozenset()
 
 
@@ -38,6 +39,10 @@ def measure(
     events that are known as fraud at `at_us`.
     """
     journal = view.journal
+    if not journal.data:
+        for table in tables:
+            results[table.name] = _OF_NO_EVENT.get(table.aggregate)
+        return
     if view.own_id and journal.data == journal.pending[view.own_id] and _measure_alone(journal.data, tables, results):
         return
     if journal.index is None:
@@ -58,12 +63,18 @@ def measure(
 
 
 def _measure_alone(entry: bytes, tables: Sequence[Table], results: dict[str, TableValue]) -> bool:
-    """The usual case, where the event is its key's only one and is only counted. False for any other tables."""
+    """The usual case, where the event is its key's only one. False for tables of known fraud."""
     for name, aggregate, _, _, includes_current in tables:
-        if aggregate == "count":
-            results[name] = int(includes_current)
+        if not includes_current:
+            results[name] = _OF_NO_EVENT.get(aggregate)
+        elif aggregate == "count":
+            results[name] = 1
         elif aggregate == "distinct":
-            results[name] = int(includes_current and not entry.endswith(NO_TAG))
+            results[name] = int(not entry.endswith(NO_TAG))
+        elif aggregate in ("repeats", "first"):
+            results[name] = 0
+        elif aggregate in ("sum", "mean", "max", "min"):
+            results[name] = as_table_value(*NUMBER.unpack_from(entry, VALUE_OFFSET))
         else:
             return False
     return True
@@ -140,8 +151,10 @@ class _SortedEntries:
             return self.total(table, end_us)
         first, last = self._window(table, end_us)
         if first == last:
-            return 0 if table.aggregate == "fraud_count" else None
+            return _OF_NO_EVENT.get(table.aggregate)
         match table.aggregate:
+            case "repeats":
+                return last - first - self._values[first:last].count(NO_TAG) - self._distinct(first, last)
             case "last":
                 return as_table_value((end_us - self._times[last - 1]) / 1e6)
             case "first":

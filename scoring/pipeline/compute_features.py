@@ -2,18 +2,31 @@
 
 import asyncio
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from scoring.clock import Clock, now
+from scoring.features.table_inputs import TableInputs
 from scoring.lists import Lists
 from scoring.lookups.findings import Lookups, Subject
 from scoring.pipeline.context import ScoringContext, subject_of
-from scoring.pipeline.journals import entity_links, referrals, similar_names
-from scoring.pipeline.journals.tables import TableBatch
+from scoring.pipeline.journals import entity_links, places, referrals, similar_names
+from scoring.pipeline.journals.cohorts import CohortBatch, OpenCohorts
+from scoring.pipeline.journals.tables import OpenTables, TableBatch
 from scoring.policy.compiled import Policy
 from scoring.store.connection import Store
 from scoring.store.entity_index import IndexShapes
-from scoring.store.journal import JournalBatch
+from scoring.store.journal import JournalBatch, View
 from scoring.store.keys import Hasher
+
+
+class _Opened(NamedTuple):
+    """What one event will read once the batch has run."""
+
+    tables: OpenTables
+    cohorts: OpenCohorts
+    indexes: entity_links.OpenIndexes
+    neighbours: similar_names.OpenNeighbours
+    places: View | None
 
 
 class FeatureComputer:
@@ -54,27 +67,36 @@ class FeatureComputer:
         batch, hasher, moment = JournalBatch(), self._hasher, now(self._clock)
         now_s = moment.timestamp()
         tables = TableBatch(batch, hasher, policy, self._grace_s, now_s)
-        opened = [
-            (
-                tables.open(context, policy.plan(context.facts.event_type, context.facts.selectors)),
-                entity_links.open_indexes(batch, hasher, self._shapes, context, now_s),
-                similar_names.open_neighbours(batch, hasher, context),
+        cohorts, keeps_places, opened = CohortBatch(hasher, self._grace_s), policy.has_built_in("NEW_PLACE"), []
+        for context in contexts:
+            plan, inputs = policy.plan(context.facts.event_type, context.facts.selectors), TableInputs.of(context.facts)
+            if plan.filters:
+                plan.filters.load(context.facts)
+            opened.append(
+                _Opened(
+                    tables.open(context, plan, inputs),
+                    cohorts.open(context, plan, inputs),
+                    entity_links.open_indexes(batch, hasher, self._shapes, context, now_s),
+                    similar_names.open_neighbours(batch, hasher, context),
+                    places.open_places(batch, context) if keeps_places else None,
+                )
             )
-            for context in contexts
-        ]
         referred = [
-            referrals.open_referrals(batch, self._shapes, context, indexes, now_s)
-            for context, (_, indexes, _) in zip(contexts, opened, strict=True)
+            referrals.open_referrals(batch, self._shapes, context, each.indexes, now_s)
+            for context, each in zip(contexts, opened, strict=True)
             if "referral" in context.facts.selectors
         ]
-        await batch.run(self._store)
+        await asyncio.gather(batch.run(self._store), cohorts.run(self._store))
         await tables.site.buckets.run(self._store)
         await referrals.read_referrals(self._store, policy.placeholders, referred)
 
-        for context, (open_tables, indexes, neighbours) in zip(contexts, opened, strict=True):
+        for context, each in zip(contexts, opened, strict=True):
             state = context.facts.state
-            state.velocity = tables.read(open_tables, context.at_us)
+            state.velocity = tables.read(each.tables, context.at_us)
             state.allow_listed = self._lists.matches("allow", context.facts, moment)
             state.block_listed = self._lists.matches("block", context.facts, moment)
-            entity_links.read_links(hasher, context, indexes)
-            similar_names.read_neighbours(context, neighbours)
+            entity_links.read_links(hasher, context, each.indexes)
+            similar_names.read_neighbours(context, each.neighbours)
+            await cohorts.read(self._store, context, each.cohorts)
+            if each.places:
+                places.read_places(context, each.places)

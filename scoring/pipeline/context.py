@@ -17,6 +17,7 @@ from scoring.lookups.datasets.catalog import Datasets
 from scoring.lookups.findings import Subject
 from scoring.policy.in_force import PolicyInForce
 from scoring.store.entity_index import INDEXED, LABELLED
+from scoring.store.journal import View
 from scoring.store.keys import Hasher
 from scoring.store.records import event_ref, id_digest
 from scoring.store.waiting import waiting_key
@@ -52,6 +53,8 @@ class ScoringContext:
     """Stripe's id of the buyer, where it is not the account's. It is labelled and indexed like an account."""
     earlier_charge: bytes | None = None
     """For an intent, the ref of its charge's event, if that came first. Computing the features sets it."""
+    payers_cards: list[View] = field(default_factory=list)
+    """The journals of the cards that the event's account, device or intent has used. Computing the features sets it."""
 
 
 class ContextBuilder:

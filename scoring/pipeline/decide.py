@@ -22,8 +22,10 @@ from scoring.pipeline.persist import DecisionStore, NewRevision
 from scoring.pipeline.revise.checkout import CheckoutReviser
 from scoring.pipeline.revise.enrichment import pack_pending
 from scoring.pipeline.revise.reviews import ReviewReviser
+from scoring.pipeline.tested_cards import TestedCards
 from scoring.policy.in_force import PolicyInForce
 from scoring.repeats import differing_fields
+from scoring.store.connection import Store
 from scoring.store.records import DecisionRecord
 
 _FORGOTTEN = Outcome(ignored=Ignored("forgotten", "the person behind this event was forgotten"))
@@ -34,6 +36,7 @@ _COMPLETE, _DISABLED = Enrichment(status="COMPLETE"), Enrichment(status="DISABLE
 class Decider:
     """Calls the steps in order."""
 
+    store: Store
     policies: PolicyInForce
     builder: ContextBuilder
     loader: StateLoader
@@ -93,14 +96,17 @@ class Decider:
         if not contexts:
             return {}
         policy = self.policies.policy
-        await self.features.compute(policy, contexts, budget_s)
+        cards = TestedCards(self.store, policy)
+        await asyncio.gather(self.features.compute(policy, contexts, budget_s), cards.load(contexts))
         decisions = await self._latest([context.earlier_charge for context in contexts if context.earlier_charge])
 
         decided_at = now(self.clock)
         firsts = []
         for context in contexts:
             enrichment = self._enrichment(context)
+            cards.recall(context)
             decision = build_decision(policy, context.facts, enrichment, decided_at)
+            cards.note(context, decision)
             if context.earlier_charge in decisions:
                 decision = with_verdict_of_charge(decision, decisions[context.earlier_charge])
             decisions[context.ref] = decision
@@ -109,6 +115,7 @@ class Decider:
                 (context.ref, context.scope, NewRevision(decision, risk_alerts(policy, decision), unfinished))
             )
 
+        await cards.save()
         revisions, ours = {}, []
         for context, (record, is_ours) in zip(contexts, await self.decisions.save_first(firsts), strict=True):
             if record and is_ours:

@@ -1,16 +1,19 @@
 """Evaluate the policy's rules on an event's facts. Its only effects are a metric and the log of failed conditions."""
 
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
 from schemas.decisions import Action, Level, Reason, RiskSummary
 from scoring.features.facts import Facts
 from scoring.features.levels import level_of
-from scoring.policy.compiled import Policy
+from scoring.policy.compiled import Policy, Rule
+from scoring.policy.conditions import Variables
 from scoring.policy.document import PolicyDocument
 from scoring.policy.running import holds
 from scoring.rules.registry import Hit
 
+CHALLENGE_ONLY = "challenge_only"
 RANKS = {"LOW": 1, "MEDIUM": 2, "HIGH": 3, "normal": 1, "elevated": 2, "highest": 3}
 
 
@@ -22,21 +25,22 @@ class Evaluation(NamedTuple):
 
 
 def evaluate(policy: Policy, facts: Facts) -> Evaluation:
-    plan = policy.plan(facts.event_type, facts.selectors)
+    document, plan = policy.document, policy.plan(facts.event_type, facts.selectors)
     if plan.variables:
         plan.variables.load(facts)
-    hits = []
-    for rule in plan.rules:
-        hit: Hit | None = rule.check(facts, rule.limits) if rule.check else (f"Matches {rule.spec.when}"[:300], {})
-        if hit and (rule.condition is None or holds(rule.code, rule.condition, plan.variables, facts)):
-            hits.append((rule, hit))
-
+    hits = _hits(plan.rules, plan.variables, facts)
     if not hits:
-        return Evaluation(_summary(0, "LOW", _action(policy.document, "LOW", facts.event_type)), [], [], {})
+        return Evaluation(_summary(0, "LOW", _action(document, "LOW", facts.event_type)), [], [], {})
+
+    fired = {rule.code for rule, _ in hits}
+    exemptions = _hits([rule for rule in plan.exemptions if fired & rule.exempts_from], plan.variables, facts)
+    granted = [rule.spec for rule, _ in exemptions if rule.spec.mode == "enforce"]
+    silenced = {code for spec in granted for code in spec.silences}
+    softened = {code for spec in granted for code in spec.softens}
+    hits = [(rule, hit) for rule, hit in hits + exemptions if rule.code not in silenced]
 
     enforced = {rule.code for rule, _ in hits if rule.spec.mode == "enforce"}
-    reasons, shadow = [], []
-    by_group: dict[str | None, int] = {}
+    reasons, shadow, scoring = [], [], []
     for rule, (message, meta) in hits:
         if enforced.isdisjoint(rule.spec.unless):
             reason = Reason(code=rule.code, points=rule.points, message=rule.spec.message or message, meta=meta)
@@ -44,19 +48,38 @@ def evaluate(policy: Policy, facts: Facts) -> Evaluation:
                 shadow.append(reason)
             else:
                 reasons.append(reason)
-                by_group[rule.spec.group] = by_group.get(rule.spec.group, 0) + rule.points
+                scoring.append(rule)
 
-    document = policy.document
-    capped = {
-        group: document.caps[group] for group, total in by_group.items() if group and total > document.caps[group]
-    }
-    score = max(0, min(100, sum((by_group | capped).values())))
+    score, capped = _total(scoring, document.caps)
+    if score > document.medium_max:
+        may_block = [rule for rule in scoring if not (rule.spec.challenge_only or rule.code in softened)]
+        ceiling = max(document.medium_max, _total(may_block, document.caps)[0])
+        if score > ceiling:
+            score = capped[CHALLENGE_ONLY] = ceiling
     if "BLOCK_LISTED" in enforced:
         score = 100
     elif "ALLOW_LISTED" in enforced:
         score = 0
     level = level_of(score, document.low_max, document.medium_max)
     return Evaluation(_summary(score, level, _action(document, level, facts.event_type)), reasons, shadow, capped)
+
+
+def _hits(rules: Sequence[Rule], variables: Variables | None, facts: Facts) -> list[tuple[Rule, Hit]]:
+    hits = []
+    for rule in rules:
+        hit: Hit | None = rule.check(facts, rule.limits) if rule.check else (f"Matches {rule.spec.when}"[:300], {})
+        if hit and (rule.condition is None or holds(rule.code, rule.condition, variables, facts)):
+            hits.append((rule, hit))
+    return hits
+
+
+def _total(rules: Sequence[Rule], caps: Mapping[str, int]) -> tuple[int, dict[str, int]]:
+    """The rules' points together, from 0 to 100, and the groups that their caps have cut."""
+    by_group: dict[str | None, int] = {}
+    for rule in rules:
+        by_group[rule.spec.group] = by_group.get(rule.spec.group, 0) + rule.points
+    capped = {group: caps[group] for group, total in by_group.items() if group and total > caps[group]}
+    return max(0, min(100, sum((by_group | capped).values()))), capped
 
 
 @cache

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from scoring.pipeline.context import ScoringContext
 from scoring.store import operations
 from scoring.store.connection import Store
-from scoring.store.entity_labels import EntityLabels, labels_key
+from scoring.store.entity_labels import VICTIM, EntityLabels, labels_key
 from scoring.store.keys import Hasher
 from scoring.store.records import FORGOTTEN, record_key
 from scoring.stored_config import CONFIG_KEYS, StoredConfig
@@ -24,7 +24,7 @@ class StateLoader:
         self._store, self._hasher, self._config, self._label_lifetime_s = store, hasher, config, label_lifetime_s
 
     async def load(self, contexts: Sequence[ScoringContext]) -> list[LoadedState]:
-        """Takes one round trip, which also updates the policy and the lists. Sets each event's `state.labelled`."""
+        """Takes one round trip, which also updates the policy and the lists. Sets each event's labels."""
         keys = list(CONFIG_KEYS)
         label_reads = [self._label_reads(context) for context in contexts]
         for context, reads in zip(contexts, label_reads, strict=True):
@@ -38,14 +38,17 @@ class StateLoader:
             record = next(values)
             has_feedback_waiting = any(list(islice(values, len(context.waiting_keys))))
             is_forgotten = record == FORGOTTEN
-            labelled = context.facts.state.labelled
+            state, against_account = context.facts.state, set()
             for entity, _, labels_apply in reads:
                 if value := next(values):
                     held = EntityLabels.unpack(value)
                     is_forgotten |= held.forgotten_at_us > 0 and context.at_us <= held.forgotten_at_us
-                    is_labelled = labels_apply and held.fraud_labels(context.at_us, self._label_lifetime_s)
-                    if is_labelled and entity not in labelled:
-                        labelled.append(entity)
+                    labels = held.fraud_labels(context.at_us, self._label_lifetime_s) if labels_apply else {}
+                    if labels and entity not in state.labelled:
+                        state.labelled.append(entity)
+                    if entity == "user_id":
+                        against_account |= {label.is_fraud for label in labels.values()}
+            state.is_victim = against_account == {VICTIM}
             loaded.append(LoadedState(record, has_feedback_waiting, is_forgotten))
         return loaded
 

@@ -7,11 +7,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from scoring.policy.condition_checks import ConditionChecks
-from scoring.policy.document import PolicyDocument, RuleSpec, TableSpec, TriRiskSpec
+from scoring.policy.document import RULE_LISTS, CohortSpec, PolicyDocument, RuleSpec, TableSpec, TriRiskSpec
 from scoring.policy.event_types import type_mistakes
 from scoring.policy.fractions import fractional_paths, with_doubles
 from scoring.policy.mistakes import Mistake, items_in, keys_in, section_of, shortened, unknown
-from scoring.policy.table_checks import filter_mistakes, table_mistakes
+from scoring.policy.table_checks import cohort_mistakes, filter_mistakes, table_mistakes
 from scoring.policy.value_sets import NamedLists
 
 _NUMBER = re.compile(r"[+-]?[0-9]{1,20}(\.[0-9]{1,20})?")
@@ -22,6 +22,7 @@ _KEYS = {
     "": list(PolicyDocument.model_fields),
     "tri_risk": list(TriRiskSpec.model_fields),
     "velocity": [field.alias or name for name, field in TableSpec.model_fields.items()],
+    "cohorts": list(CohortSpec.model_fields),
 }
 
 
@@ -43,7 +44,7 @@ def mistakes_in(merged: dict[str, Any], defaults: Mapping[str, Any], replaced: C
         lists = NamedLists(document.lists)
         if document.low_max > document.medium_max:
             yield Mistake(("low_max",), f"low_max ({document.low_max}) is above medium_max ({document.medium_max})")
-    for section in ("rules", "velocity", "lists"):
+    for section in ("rules", "velocity", "cohorts", "lists"):
         for name in keys_in(merged.get(section)):
             if not _NAME.fullmatch(name):
                 text = "a name has up to 64 letters, digits and underscores, and starts with a letter"
@@ -55,13 +56,14 @@ def mistakes_in(merged: dict[str, Any], defaults: Mapping[str, Any], replaced: C
             yield Mistake(("disabled_families", n), unknown("family", family, families))
     conditions = ConditionChecks(keys_in(merged.get("velocity")), keys_in(merged.get("lists")))
     fractions = fractional_paths(tables)
-    for name, table in tables.items():
-        yield from (Mistake(("velocity", name, key), text) for key, text in table_mistakes(table))
-        if isinstance(table.get("when"), str):
-            at, source = ("velocity", name, "when"), with_doubles(table["when"], fractions)
-            yield from (Mistake(at, text) for text in filter_mistakes(source, lists))
-            # No release has accepted a filter, so none of its mistakes is tolerated.
-            yield from (each._replace(stops_loading=True) for each in conditions.mistakes_in(source, lists, at))
+    for section, find_mistakes in (("velocity", table_mistakes), ("cohorts", cohort_mistakes)):
+        for name, entry in section_of(merged, section).items():
+            yield from (Mistake((section, name, key), text) for key, text in find_mistakes(entry))
+            if isinstance(entry.get("when"), str):
+                at, source = (section, name, "when"), with_doubles(entry["when"], fractions)
+                yield from (Mistake(at, text) for text in filter_mistakes(source, lists))
+                # No release has accepted a filter, so none of its mistakes is tolerated.
+                yield from (each._replace(stops_loading=True) for each in conditions.mistakes_in(source, lists, at))
     for code, rule in rules.items():
         if code not in misnamed:
             limits = built_in.get(code, {}).keys() - RuleSpec.model_fields.keys()
@@ -117,6 +119,7 @@ def _rule_mistakes(rule: Mapping[str, Any], limits: set[str], merged: Mapping[st
             yield key, f"{key}: {cause}"
     if "group" in rule and rule["group"] not in keys_in(merged.get("caps")):
         yield "group", unknown("group", rule["group"], keys_in(merged.get("caps"))) + " Groups are declared in `caps`."
-    for other in items_in(rule.get("unless")):
-        if other not in merged["rules"]:
-            yield "unless", unknown("rule", other, merged["rules"])
+    for key in RULE_LISTS:
+        for other in items_in(rule.get(key)):
+            if other not in merged["rules"]:
+                yield key, unknown("rule", other, merged["rules"])

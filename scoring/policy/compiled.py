@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from schemas.events import BUILT_IN_TYPES
 from scoring.errors import PolicyInvalid
+from scoring.features.cohorts import Cohort
 from scoring.features.facts import Facts
 from scoring.features.tables import Series, Table
 from scoring.policy.characters import with_cause
@@ -21,7 +22,7 @@ from scoring.policy.fractions import fractional_paths, with_doubles
 from scoring.policy.layers import Layer, locate
 from scoring.policy.merging import merge, replaced_rules, replaced_tables
 from scoring.policy.mistakes import MAX_MISTAKES, Mistake
-from scoring.policy.series import series_of
+from scoring.policy.series import cohorts_of, series_of
 from scoring.policy.table_caps import comparisons_beyond_caps, limits_beyond_caps
 from scoring.policy.value_sets import NamedLists
 from scoring.rules.registry import RULES, Check, Hit, Limits
@@ -38,6 +39,8 @@ class Rule:
     limits: Limits
     check: Check | None
     condition: Condition | None
+    exempts_from: frozenset[str]
+    """A rule that silences or softens any is an exemption, and is tried only when one of those has fired."""
 
 
 class SeriesUse(NamedTuple):
@@ -48,16 +51,27 @@ class SeriesUse(NamedTuple):
     tables: tuple[Table, ...]
 
 
+class CohortUse(NamedTuple):
+    cohort: Cohort
+    counts: bool
+    """Whether such events add to a surge. Under `mostly`, some are only compared with."""
+    condition: Condition | None
+
+
 @dataclass(frozen=True, slots=True)
 class Plan:
     """The rules and tables that apply to the events with some selectors."""
 
     rules: tuple[Rule, ...]
+    exemptions: tuple[Rule, ...]
     series: tuple[SeriesUse, ...]
+    cohorts: tuple[CohortUse, ...]
+    traits: frozenset[str]
+    """All that its cohorts group by."""
     variables: Variables | None
     """For the rules' conditions."""
     filters: Variables | None
-    """For the tables' conditions."""
+    """For the conditions of the tables and cohorts."""
 
 
 class Policy:
@@ -80,16 +94,19 @@ class Policy:
         self.version = hashlib.sha256(json.dumps(self.content, sort_keys=True).encode()).hexdigest()[:12]
         self.sources = [layer.name for layer in layers if layer.content]
         self.event_types = tuple(dict.fromkeys((*BUILT_IN_TYPES, *self.document.event_types)))
+        self._default_tables = layers[0].content["velocity"].keys()
         self._kept = self._kept_tables(layers)
         self.tables = self.document.velocity | {_KEPT + name: spec for name, spec in self._kept.items()}
         self.series = series_of(self.tables)
+        self.cohorts = cohorts_of(self.document.cohorts)
         self.longest_fraud_window_s = max((spec.window_s for spec in self.tables.values() if spec.fraud), default=0)
         self._lists = NamedLists(self.document.lists)
         rules = self.document.rules
         self.limits = {code: rule.limits for code, rule in rules.items()}
         self._fractions = fractional_paths(self.content["velocity"])
         self._conditions = {code: self._compiled(rule.when) for code, rule in rules.items() if rule.when}
-        self._filters = {series: self._compiled(series.when) for series in self.series if series.when}
+        filtered: list[Series | Cohort] = [*self.series, *self.cohorts]
+        self._filters = {each: self._compiled(each.when) for each in filtered if each.when}
         self.converts_amounts = bool(self.document.usd_rates) or self._reads_amount_usd()
         """Whether `amount_usd` is worked out."""
         self._plans: dict[tuple[str, ...], Plan] = {}
@@ -105,6 +122,10 @@ class Policy:
     def is_built_in(self, code: str) -> bool:
         """Whether this code is that of a built-in rule which no rule of the user's has replaced."""
         return code in RULES and code not in self._replaced
+
+    def has_built_in(self, code: str) -> bool:
+        """Whether this built-in rule is part of the policy, in any mode."""
+        return code in self.document.rules and self.is_built_in(code)
 
     def mode_of(self, code: str) -> str:
         rule = self.document.rules[code]
@@ -132,8 +153,21 @@ class Policy:
             counts = not series.events.isdisjoint(selectors)
             if wanted := tuple(table for table in series.tables if counts or table.name in read):
                 uses.append(SeriesUse(series, counts, self._filters.get(series) if counts else None, wanted))
-        filters = [use.condition for use in uses if use.condition]
-        return Plan(rules, tuple(uses), self._variables(conditions), self._variables(filters))
+        cohorts = [
+            CohortUse(cohort, cohort.mostly in (None, *selectors), self._filters.get(cohort))
+            for cohort in self.cohorts
+            if not cohort.events.isdisjoint(selectors)
+        ]
+        filters = [use.condition for use in uses if use.condition] + [use.condition for use in cohorts if use.condition]
+        return Plan(
+            rules=tuple(rule for rule in rules if not rule.exempts_from),
+            exemptions=tuple(rule for rule in rules if rule.exempts_from),
+            series=tuple(uses),
+            cohorts=tuple(cohorts),
+            traits=frozenset(name for use in cohorts for name in use.cohort.by),
+            variables=self._variables(conditions),
+            filters=self._variables(filters),
+        )
 
     def _compiled(self, source: str) -> Condition:
         return Condition(with_doubles(source, self._fractions), self._lists)
@@ -144,9 +178,11 @@ class Policy:
     def _rule(self, code: str, spec: RuleSpec, event_type: str) -> Rule:
         points = min(spec.points, spec.max_points.get(event_type, spec.points))
         check = RULES[code].check if self.is_built_in(code) else None
-        if check and (kept := self._kept.keys() & set(RULES[code].tables)):
-            check = _reading_kept_tables(check, kept)
-        return Rule(code, spec, points, spec.limits, check, self._conditions.get(code))
+        if check and (taken := {name for name in RULES[code].tables if self._is_users_table(name)}):
+            check = _reading_kept_tables(check, taken)
+        return Rule(
+            code, spec, points, spec.limits, check, self._conditions.get(code), frozenset(spec.silences + spec.softens)
+        )
 
     def _reads_amount_usd(self) -> bool:
         conditions = (*self._conditions.values(), *self._filters.values())
@@ -160,17 +196,22 @@ class Policy:
         specs = {name: TableSpec.model_validate(defaults[name]) for name in replaced_tables(layers) if name in needed}
         return {name: spec for name, spec in specs.items() if spec != self.document.velocity[name]}
 
+    def _is_users_table(self, name: str) -> bool:
+        """Whether a default table's name stands for another table. Under `defaults: 1`, the default may be absent."""
+        return name in self._kept or (name in self.document.velocity and name not in self._default_tables)
+
     def _table_for(self, name: str) -> str:
         """The table that a built-in rule means by this name."""
-        return _KEPT + name if name in self._kept else name
+        return _KEPT + name if self._is_users_table(name) else name
 
     def _beyond_caps(self) -> Iterator[Mistake]:
         tables = self.document.velocity
+        defaults = {name: tables[name] for name in self._default_tables} | self._kept
         for code, rule in self.document.rules.items():
             if self.mode_of(code) == "off":
                 continue
             if self.is_built_in(code):
-                yield from limits_beyond_caps(code, rule, RULES[code], tables | self._kept)
+                yield from limits_beyond_caps(code, rule, RULES[code], defaults)
             if code in self._conditions:
                 yield from comparisons_beyond_caps(code, self._conditions[code], tables)
 
@@ -180,7 +221,7 @@ def _reading_kept_tables(check: Check, names: Collection[str]) -> Check:
 
     def with_kept_tables(facts: Facts, limits: Limits) -> Hit | None:
         velocity, view = facts.state.velocity, copy(facts)
-        view.state = replace(facts.state, velocity=velocity | {name: velocity[_KEPT + name] for name in names})
+        view.state = replace(facts.state, velocity=velocity | {name: velocity.get(_KEPT + name) for name in names})
         if (hit := check(view, limits)) is None:
             return None
         message, meta = hit

@@ -50,7 +50,9 @@ def with_chosen_defaults(layers: Sequence[Layer]) -> list[Layer]:
     if chosen[-1:] != [1]:
         return list(layers)
     content = dict(defaults.content)
-    for section, kept in (("rules", FIRST_RULES | CORRECTIONS), ("velocity", FIRST_TABLES)):
+    has_own_cohorts = any(layer.content.get("cohorts") for layer in others)
+    rules = FIRST_RULES | CORRECTIONS | ({"SURGE"} if has_own_cohorts else set())
+    for section, kept in (("rules", rules), ("velocity", FIRST_TABLES), ("cohorts", frozenset())):
         later = _built_in()[section].keys() - kept
         content[section] = {name: entry for name, entry in content[section].items() if name not in later}
     return [Layer(defaults.name, content), *others]

@@ -16,8 +16,11 @@ DEFAULT_CAP = 1000
 MAX_KEY_PARTS = 8
 SITE = "site"
 NUMBER_KEYS = ("sum", "mean", "max", "min")
-AGGREGATE_KEYS = ("distinct", *NUMBER_KEYS, "since", "fraud")
+AGGREGATE_KEYS = ("distinct", "repeats", *NUMBER_KEYS, "since", "fraud")
 MAX_EVENT_TYPES = 50
+MAX_COHORTS = 200
+RULE_LISTS = ("unless", "silences", "softens")
+"""The keys by which a rule names others."""
 ANY = "any"
 """In `events`, it selects every type, those of later releases and of the policy's `event_types` included."""
 
@@ -83,6 +86,7 @@ class TableSpec(_Part):
     when: str | None = None
     include_current: StrictBool = True
     distinct: str | None = None
+    repeats: str | None = None
     sum: str | None = None
     mean: str | None = None
     max: str | None = None
@@ -101,6 +105,7 @@ class TableSpec(_Part):
             return "fraud_share" if self.fraud == "share" else "fraud_count"
         of_a_value: dict[Aggregate, str | None] = {
             "distinct": self.distinct,
+            "repeats": self.repeats,
             "sum": self.sum,
             "mean": self.mean,
             "max": self.max,
@@ -123,10 +128,23 @@ class TableSpec(_Part):
         what = f"{self.aggregate} of {self.number}" if self.number else self.aggregate.replace("_", " ")
         if self.distinct:
             what = f"distinct {self.distinct}"
+        if self.repeats:
+            what = f"repeats of {self.repeats}"
         if self.since:
             what = f"seconds since the {self.since}"
         before = "" if self.include_current else ", without the current event"
         return f"{what} by {' and '.join(self.by)}{f' when {self.when}' if self.when else ''}{before}"
+
+
+class CohortSpec(_Part):
+    events: Selectors
+    by: Annotated[Names, Field(min_length=1, max_length=MAX_KEY_PARTS)]
+    when: str | None = None
+    mostly: str | None = None
+    """A selector. Only its events make a surge, and only while they are most of the cohort's."""
+    min_count: Annotated[StrictInt, Field(ge=3)] = 6
+    ratio: Annotated[StrictFloat, Field(ge=1.5, le=10**6)] = 5
+    mode: Literal["enforce", "off"] = "enforce"
 
 
 class RuleSpec(_Part):
@@ -144,6 +162,9 @@ class RuleSpec(_Part):
     family: str = "custom"
     group: str | None = None
     unless: Names = []
+    challenge_only: StrictBool = False
+    silences: Names = []
+    softens: Names = []
 
     @property
     def limits(self) -> dict[str, Any]:
@@ -175,6 +196,7 @@ class PolicyDocument(_Part):
     caps: dict[str, Points]
     tri_risk: TriRiskSpec
     velocity: dict[str, TableSpec]
+    cohorts: Annotated[dict[str, CohortSpec], Field(max_length=MAX_COHORTS)]
     rules: dict[str, RuleSpec]
 
     @cached_property

@@ -29,9 +29,11 @@ def type_mistakes(merged: Mapping[str, Any]) -> Iterator[Mistake]:
     yield from _unknown_among(merged.get("lookup_events"), types, ("lookup_events",))
     if "payment" in items_in(merged.get("lookup_events")):
         yield Mistake(("lookup_events",), "lookup_events: payments cannot be looked up; their orders are")
-    for section in ("rules", "velocity"):
+    for section in ("rules", "velocity", "cohorts"):
         for name, spec in section_of(merged, section).items():
             yield from _unknown_among(spec.get("events"), selectors, (section, name, "events"))
+    for name, cohort in section_of(merged, "cohorts").items():
+        yield from _unknown_among(cohort.get("mostly"), selectors, ("cohorts", name, "mostly"))
     for code, rule in section_of(merged, "rules").items():
         for name in rule["max_points"] if isinstance(rule.get("max_points"), dict) else ():
             if name not in types:

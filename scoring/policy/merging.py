@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
+from scoring.policy.document import RULE_LISTS
 from scoring.policy.first_release import FIRST_RULES, FIRST_TABLES
 from scoring.policy.layers import Layer
 from scoring.policy.mistakes import section_of
@@ -17,9 +18,9 @@ def merge(layers: Sequence[Layer]) -> dict[str, Any]:
     replaced = {"rules": replaced_rules(layers), "velocity": replaced_tables(layers)}
     merged: dict[str, Any] = _laid_over({}, defaults.content)
     for rule in section_of(merged, "rules").values():
-        if unless := rule.get("unless"):  # A default names the built-in rule, and never the user's.
-            codes = [unless] if isinstance(unless, str) else unless
-            rule["unless"] = [code for code in codes if code not in replaced["rules"]]
+        for key in rule.keys() & set(RULE_LISTS):  # A default names the built-in rule, and never the user's.
+            codes = [rule[key]] if isinstance(rule[key], str) else rule[key]
+            rule[key] = [code for code in codes if code not in replaced["rules"]]
     for layer in others:
         for section, replacements in replaced.items():
             for name, replacing in replacements.items():

@@ -1,11 +1,15 @@
-"""Groups a policy's tables into series, so that tables that can share their entries do."""
+"""Groups a policy's tables into series, so that tables that can share their entries do, and compiles its cohorts."""
 
+import hashlib
+import json
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from scoring.entities.keys import ALIASES
+from scoring.features.cohorts import Cohort
 from scoring.features.tables import EntryValue, Series, Table
-from scoring.policy.document import TableSpec
+from scoring.features.traits import PERSON
+from scoring.policy.document import CohortSpec, TableSpec
 
 # A count's entries have room for a value. Filling it with the likeliest `distinct` lets both tables share a key.
 _COMPANIONS: dict[tuple[str, ...], str] = {
@@ -13,6 +17,7 @@ _COMPANIONS: dict[tuple[str, ...], str] = {
     ("email",): "email_spelling",
     ("device_fingerprint",): "user_id",
 }
+# Any other count keeps the person, if a table asks for that. Its identity does not say so, and so stays the same.
 _HELD = {"tag": "", "number": "sum ", "event": "known fraud"}
 
 
@@ -35,10 +40,14 @@ class _Grouping(NamedTuple):
 
 def series_of(specs: Mapping[str, TableSpec]) -> list[Series]:
     groups: dict[_Grouping, list[Table]] = {}
+    with_person = set()
     for name, spec in specs.items():
         includes_current = spec.include_current and spec.since != "last"
         table = Table(name, spec.aggregate, spec.window_s * 10**6, spec.cap, includes_current)
-        groups.setdefault(_grouping(spec), []).append(table)
+        group = _grouping(spec)
+        if group.value == PERSON and group.by and group.by not in _COMPANIONS:
+            with_person.add(group := group._replace(value=None))
+        groups.setdefault(group, []).append(table)
     return [
         Series(
             identity=group.identity,
@@ -46,7 +55,7 @@ def series_of(specs: Mapping[str, TableSpec]) -> list[Series]:
             by=group.by,
             when=group.when,
             holds=group.holds,
-            value=group.value,
+            value=PERSON if group in with_person else group.value,
             needs_value=group.value != _COMPANIONS.get(group.by),
             tables=tuple(sorted(tables, key=lambda table: table.includes_current)),
             longest_s=max(table.length_us for table in tables) // 10**6,
@@ -56,10 +65,22 @@ def series_of(specs: Mapping[str, TableSpec]) -> list[Series]:
     ]
 
 
+def cohorts_of(specs: Mapping[str, CohortSpec]) -> list[Cohort]:
+    cohorts = []
+    for name, spec in specs.items():
+        if spec.mode != "off":
+            by, when = tuple(ALIASES.get(trait, trait) for trait in spec.by), spec.when and spec.when.strip()
+            definition = json.dumps([name, sorted(spec.events), by, when, spec.mostly])
+            identity = hashlib.sha256(definition.encode()).hexdigest()[:8]
+            events = frozenset(spec.events)
+            cohorts.append(Cohort(name, identity, events, by, when, spec.mostly, spec.min_count, spec.ratio))
+    return cohorts
+
+
 def _grouping(spec: TableSpec) -> _Grouping:
     by = () if spec.is_site_wide else tuple(sorted({ALIASES.get(name, name) for name in spec.by}))
     holds: EntryValue = "number" if spec.number else "tag"
-    value = spec.number or spec.distinct or _COMPANIONS.get(by)
+    value = spec.number or spec.distinct or spec.repeats or _COMPANIONS.get(by)
     if spec.fraud:
         holds, value = "event", None
     when, site_window_s = spec.when and spec.when.strip(), spec.window_s if spec.is_site_wide else None

@@ -16,6 +16,8 @@ def limits_beyond_caps(
 ) -> Iterator[Mistake]:
     limits = rule.limits
     for name, key in built_in.limit_keys(limits).items():
+        if name not in tables:  # `defaults: 1` lacks it.
+            continue
         table, allowance = tables[name], 0
         if built_in.allowance_table:
             earned = limits["allowance"] * tables[built_in.allowance_table].cap

@@ -1,4 +1,4 @@
-"""Finds the mistakes in a table's keys, values and filter."""
+"""Finds the mistakes in a table's or a cohort's keys, values and filter."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 from scoring.entities.keys import ALIASES, ENTITY_NAMES
-from scoring.features.table_inputs import DERIVED_SAMPLES
+from scoring.features.traits import TRAITS
 from scoring.policy.conditions import Condition
 from scoring.policy.document import AGGREGATE_KEYS, NUMBER_KEYS, SITE
 from scoring.policy.mistakes import items_in, unknown
@@ -27,17 +27,28 @@ def table_mistakes(table: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     aggregates = [key for key in AGGREGATE_KEYS if key in table]
     for key in aggregates[1:]:
         yield key, f"a table has `{aggregates[0]}` or `{key}`, not both"
-    keys = [*ENTITY_NAMES, *ALIASES, *_samples()]
+    keys = _key_names()
     numbers = [path for path, sample in _samples().items() if type(sample) in (int, float)]
     by = items_in(table.get("by"))
     if SITE in by and len(by) > 1:
         yield "by", f"`{SITE}` stands for all events, so it cannot be part of a key; leave it out"
     yield from (("by", unknown("field", name, [*keys, SITE])) for name in by if not _is_among(name, [*keys, SITE]))
-    if not _is_among(table.get("distinct"), keys):
-        yield "distinct", unknown("field", table["distinct"], keys)
+    for key in ("distinct", "repeats"):
+        if not _is_among(table.get(key), keys):
+            yield key, unknown("field", table[key], keys)
+    if "repeats" in table and SITE in by:
+        yield "repeats", "a site-wide table has no `repeats`; take a count and a `distinct`"
     for key in NUMBER_KEYS:
         if not _is_among(table.get(key), numbers):
             yield key, unknown("numeric field", table[key], numbers)
+
+
+def cohort_mistakes(cohort: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """Each mistake's key and text."""
+    keys = _key_names()
+    yield from (
+        ("by", unknown("field", name, keys)) for name in items_in(cohort.get("by")) if not _is_among(name, keys)
+    )
 
 
 def filter_mistakes(source: str, lists: NamedLists) -> Iterator[str]:
@@ -46,7 +57,7 @@ def filter_mistakes(source: str, lists: NamedLists) -> Iterator[str]:
         paths = {read.path for read in Condition(source, lists).reads}
         for late in _READ_AFTER_COUNTING:
             if any(path[: len(late)] == late for path in paths):
-                yield f"a table's `when` cannot read `{'.'.join(late)}`, only the event, its metadata and named lists"
+                yield f"a filter's `when` cannot read `{'.'.join(late)}`, only the event, its metadata and named lists"
 
 
 def _is_among(name: Any, valid: list[str]) -> bool:
@@ -54,6 +65,10 @@ def _is_among(name: Any, valid: list[str]) -> bool:
     return not isinstance(name, str) or name in valid or name.startswith("metadata.")
 
 
+def _key_names() -> list[str]:
+    return [*ENTITY_NAMES, *ALIASES, *_samples()]
+
+
 @cache
 def _samples() -> dict[str, Any]:
-    return dict(paths_in(sample_event())) | DERIVED_SAMPLES
+    return dict(paths_in(sample_event())) | {name: trait.sample for name, trait in TRAITS.items()}

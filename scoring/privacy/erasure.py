@@ -12,8 +12,9 @@ from scoring.clock import Clock, microseconds, now
 from scoring.entities.inbox import canonical_inbox, repaired_inbox
 from scoring.entities.keys import entity_keys_of_decision
 from scoring.entities.phone import canonical_phone
-from scoring.features.table_inputs import ACCOUNT, TableInputs
+from scoring.features.table_inputs import TableInputs
 from scoring.features.tables import Series, series_key
+from scoring.features.traits import ACCOUNT
 from scoring.lists import ENTITY_OF_ID_KIND, Lists
 from scoring.lookups.findings import Subject
 from scoring.lookups.forgetting import forget_answers
@@ -29,6 +30,7 @@ from scoring.store.entity_index import INDEXED, LABELLED, REFERRED, IndexShapes,
 from scoring.store.journal import Shape
 from scoring.store.keys import Hasher
 from scoring.store.label_changes import changes_key, memberships_key
+from scoring.store.places import places_key
 from scoring.store.records import FORGOTTEN, id_digest, read_records, record_key
 from scoring.store.waiting import waiting_key
 
@@ -131,6 +133,9 @@ class Eraser:
         own = {(name, value) for entity, value in person.identities for name in _NAMES_OF_IDENTITY[entity]}
         for entity, value in own:
             keys += (index_key(self.hasher.entity(entity, value)), referral_key(self.hasher.entity(entity, value)))
+        keys += [
+            places_key(self.hasher.entity("user_id", each, s)) for each in person.values("user_id") for s in scopes
+        ]
         for series, key in _own_table_keys(policy, person, own):
             digests = [series.digest(self.hasher, key, scope) for scope in scopes]
             keys += [*map(series_key, digests), *map(changes_key, digests)]

@@ -1,5 +1,33 @@
 """The built-in rules, one family a file. Importing a file declares its rules."""
 
-from scoring.rules import address, crowds, logins, network, orders, patterns, payments, referrals, reputation
+from scoring.rules import (
+    address,
+    buyers,
+    client,
+    crowds,
+    exemptions,
+    logins,
+    network,
+    orders,
+    patterns,
+    payments,
+    referrals,
+    reputation,
+    surges,
+)
 
-__all__ = ["address", "crowds", "logins", "network", "orders", "patterns", "payments", "referrals", "reputation"]
+__all__ = [
+    "address",
+    "buyers",
+    "client",
+    "crowds",
+    "exemptions",
+    "logins",
+    "network",
+    "orders",
+    "patterns",
+    "payments",
+    "referrals",
+    "reputation",
+    "surges",
+]

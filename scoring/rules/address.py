@@ -1,7 +1,10 @@
 """The email address and its domain."""
 
+from scoring.features.cohorts import DAY
 from scoring.features.facts import Facts
 from scoring.rules.registry import Hit, Limits, rule
+
+_SHORT_PIECE = 3
 
 
 @rule()
@@ -55,6 +58,40 @@ def high_entropy_local_part(facts: Facts, limits: Limits) -> Hit | None:
         return None
     if signals.is_machine_made or signals.entropy_score > limits["entropy"]:
         return "The name before the @ looks machine-made", {"entropy": signals.entropy_score}
+    return None
+
+
+@rule()
+def random_name(facts: Facts, limits: Limits) -> Hit | None:
+    """Beside `HIGH_ENTROPY_LOCAL_PART`: the name mixes letters and digits at random, or is one of several such."""
+    if not (facts.address and facts.signals.is_machine_made):
+        return None
+    if not facts.address.untagged.isalpha():
+        return "The name is a random mix of letters and other characters", {}
+    # Some people's names look random too, so one of letters alone is not enough.
+    level = facts.state.cohorts.get("signup_name_shape")
+    if level and not level.is_always_busy:
+        return f"{level.counts[DAY]} signups in a day have names of random letters", {"count": level.counts[DAY]}
+    return None
+
+
+@rule()
+def dotted_gmail(facts: Facts, limits: Limits) -> Hit | None:
+    """Over `limit` dots cut a Gmail name into short pieces. Gmail ignores dots, so bots use them to seem many."""
+    if facts.address is None or facts.entities.get("email_domain") not in ("gmail.com", "googlemail.com"):
+        return None
+    name = facts.address.untagged
+    dots = name.count(".")
+    if dots <= limits["limit"] or (len(name) - dots) / (dots + 1) > _SHORT_PIECE:
+        return None
+    return f"The Gmail name is cut up by {dots} dots", {"dots": dots}
+
+
+@rule()
+def sms_gateway(facts: Facts, limits: Limits) -> Hit | None:
+    """The address is a carrier's gateway, so mail to it arrives as a text message."""
+    if facts.address and facts.signals.is_sms_gateway:
+        return f"{facts.address.domain} turns mail into text messages", {"domain": facts.address.domain}
     return None
 
 

@@ -5,11 +5,22 @@ from scoring.features.signals.registry import RuleLimits, signals
 from scoring.rules.registry import Hit, Limits, limit_rule, over, rule
 
 
-@rule("signups_ip_1h", "signups_domain_1h")
+@rule(
+    "signups_ip_1h",
+    "signups_domain_1h",
+    "signup_repeats_ip_1h",
+    "signup_repeats_domain_1h",
+    compared={"signups_ip_1h": "ip_limit", "signups_domain_1h": "domain_limit"},
+)
 def velocity_breach(facts: Facts, limits: Limits) -> Hit | None:
-    """In an hour, over `ip_limit` signups from the IP, or over `domain_limit` at a domain that is no mail provider."""
-    return over(facts, "signups_ip_1h", limits["ip_limit"], "signups from this IP in an hour") or over(
-        facts, "signups_domain_1h", limits["domain_limit"], "signups at this domain in an hour"
+    """In an hour, over `ip_limit` signups from the IP, or over `domain_limit` at a domain that is no mail provider.
+
+    Up to `resends` forms that were sent again are not counted.
+    """
+    ip_limit = limits["ip_limit"] + _resends(facts, limits, "signup_repeats_ip_1h")
+    domain_limit = limits["domain_limit"] + _resends(facts, limits, "signup_repeats_domain_1h")
+    return over(facts, "signups_ip_1h", ip_limit, "signups from this IP in an hour") or over(
+        facts, "signups_domain_1h", domain_limit, "signups at this domain in an hour"
     )
 
 
@@ -56,5 +67,28 @@ def _allowance(facts: Facts, limits: Limits, hour_table: str, longer_table: str)
     return int(min(earlier * limits["allowance"], limits["max_allowance"]))
 
 
-limit_rule("DEVICE_VELOCITY", "signups_device_24h", "signups from this device in 24 hours")
+@rule("signups_device_24h", "signup_repeats_device_24h", compared={"signups_device_24h": "limit"})
+def device_velocity(facts: Facts, limits: Limits) -> Hit | None:
+    """Over `limit` signups from this device in 24 hours. Up to `resends` forms that were sent again are not counted."""
+    limit = limits["limit"] + _resends(facts, limits, "signup_repeats_device_24h")
+    return over(facts, "signups_device_24h", limit, "signups from this device in 24 hours")
+
+
+@rule(
+    "signups_email_24h", "signup_repeats_ip_24h", "signup_repeats_device_24h", compared={"signups_email_24h": "limit"}
+)
+def inbox_flood(facts: Facts, limits: Limits) -> Hit | None:
+    """Over `limit` signups for one inbox in 24 hours. Up to `resends` from the same IP or device are not counted."""
+    if (facts.state.velocity.get("signups_email_24h") or 0) <= limits["limit"]:
+        return None
+    resends = max(_resends(facts, limits, table) for table in ("signup_repeats_ip_24h", "signup_repeats_device_24h"))
+    return over(facts, "signups_email_24h", limits["limit"] + resends, "signups for this inbox in 24 hours")
+
+
+def _resends(facts: Facts, limits: Limits, table: str) -> float:
+    repeats = facts.state.velocity.get(table)
+    return min(repeats, limits["resends"]) if repeats else 0
+
+
+limit_rule("PHONE_REUSE", "signup_accounts_phone_30d", "accounts signed up with this phone in 30 days")
 limit_rule("MAILBOX_REUSE", "signup_spellings_email_30d", "spellings of this inbox signed up in 30 days")

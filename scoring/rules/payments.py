@@ -1,5 +1,6 @@
 """Payments: Radar's verdict, the card's checks, and card testing."""
 
+from schemas import declines
 from schemas.stripe import Radar, StripePayment
 from scoring.features.facts import Facts
 from scoring.rules.registry import Hit, Limits, over, rule
@@ -65,11 +66,62 @@ def card_check_failed(facts: Facts, limits: Limits) -> Hit | None:
     return ("The card's security code or address did not match", {"failed": failed}) if failed else None
 
 
-@rule("failed_cards_user_1h", "failed_cards_email_1h", "failed_cards_ip_1h")
+@rule()
+def reported_card(facts: Facts, limits: Limits) -> Hit | None:
+    """The payment was declined because the card is stolen or lost, or as fraudulent."""
+    fields = facts.event.field_values
+    if code := next(
+        filter(declines.REPORTED_CARD.__contains__, map(fields.get, ("decline_code", "failure_code"))), None
+    ):
+        return f"The card was declined as {code}", {"decline_code": code}
+    return None
+
+
+_TESTING = {
+    "failed_cards_user_1h": ("limit", "different cards failed for this account in an hour"),
+    "failed_cards_email_1h": ("limit", "different cards failed for this inbox in an hour"),
+    "failed_cards_intent_24h": ("limit", "different cards failed on this payment intent in 24 hours"),
+    "failed_cards_session_24h": ("limit", "different cards failed in this Checkout session in 24 hours"),
+    "wrong_details_card_1h": ("guess_limit", "wrong codes or dates were given for this card in an hour"),
+    "failed_cards_device_1h": ("limit", "different cards failed on this device in an hour"),
+    "failed_cards_ip_1h": ("ip_limit", "different cards failed from this IP in an hour"),
+}
+
+
+@rule(*_TESTING, compared={table: key for table, (key, _) in _TESTING.items()})
 def card_testing(facts: Facts, limits: Limits) -> Hit | None:
-    """In an hour, over `limit` distinct cards failed for the account or inbox, or over `ip_limit` for the IP."""
-    return (
-        over(facts, "failed_cards_user_1h", limits["limit"], "different cards failed for this account in an hour")
-        or over(facts, "failed_cards_email_1h", limits["limit"], "different cards failed for this inbox in an hour")
-        or over(facts, "failed_cards_ip_1h", limits["ip_limit"], "different cards failed from this IP in an hour")
-    )
+    """Over `limit` distinct cards failed for the account, inbox or device in an hour, or on an intent or session.
+
+    Or in an hour, over `ip_limit` failed for the IP, or this card had over `guess_limit` wrong codes or dates.
+    """
+    for table, (key, what) in _TESTING.items():
+        if (hit := over(facts, table, limits[key], what)) and not _is_common_device(facts, table):
+            return hit
+    return None
+
+
+@rule("cards_account_24h", "cards_device_24h", "cards_ip_1h")
+def many_cards(facts: Facts, limits: Limits) -> Hit | None:
+    """Over `limit` cards for the account or device in 24 hours, or `ip_limit` for the IP in an hour, failed or not."""
+    for table, key, what in (
+        ("cards_account_24h", "limit", "for this account in 24 hours"),
+        ("cards_device_24h", "limit", "on this device in 24 hours"),
+        ("cards_ip_1h", "ip_limit", "from this IP in an hour"),
+    ):
+        if (hit := over(facts, table, limits[key], f"different cards {what}")) and not _is_common_device(facts, table):
+            return hit
+    return None
+
+
+def _is_common_device(facts: Facts, table: str) -> bool:
+    """Whether the table is a device's, and that fingerprint is one that many people always share."""
+    level = facts.state.cohorts.get("device")
+    return "_device_" in table and level is not None and level.is_always_busy
+
+
+@rule()
+def tested_card(facts: Facts, limits: Limits) -> Hit | None:
+    """A card tester used this card in the last 30 days."""
+    if (age_s := facts.state.card_tested_s) is None:
+        return None
+    return "A card tester has used this card", {"seconds_since": round(age_s)}

@@ -9,6 +9,8 @@ from scoring.store import operations
 from scoring.store.connection import Store
 from scoring.store.keys import key_name
 
+VICTIM = 2
+"""Fraud on an account that had a settled history before it. Release 0.1 reads it as true."""
 _MOST_LABELS = 50
 
 
@@ -17,7 +19,8 @@ class EntityLabel(NamedTuple):
 
     reviewed_at_us: int
     revision: int
-    is_fraud: bool
+    is_fraud: int
+    """A truth value, or `VICTIM`."""
 
 
 class EntityLabels(NamedTuple):
@@ -54,7 +57,7 @@ async def set_label(
         if ref not in labels or (replace and label > labels[ref]):
             labels[ref] = label
         if len(labels) > _MOST_LABELS:
-            del labels[min(labels, key=lambda key: (labels[key].is_fraud, labels[key]))]
+            del labels[min(labels, key=lambda key: (labels[key].is_fraud == 1, labels[key].is_fraud, labels[key]))]
         return held._replace(labels=labels).pack()
 
     await operations.update(store, labels_key(digest), change, lifetime_s)

@@ -11,7 +11,7 @@ from scoring.features import patterns
 from scoring.features.facts import Facts
 from scoring.features.names import looks_machine_made, shannon_entropy
 from scoring.features.signals.registry import RuleLimits, signals
-from scoring.lookups.datasets.mail_providers import is_provider, is_relay
+from scoring.lookups.datasets.mail_providers import is_institution, is_provider, is_relay, is_sms_gateway
 
 
 @signals()
@@ -57,6 +57,8 @@ def _of_spelling(address: Address) -> dict[str, Any]:
         "is_alias": is_alias(address),
         "is_mail_provider": is_provider(address.domain),
         "is_privacy_relay": relay,
+        "is_sms_gateway": is_sms_gateway(address.domain),
+        "is_institution": is_institution(address.domain),
         "suggested_email": str(suggested) if suggested else None,
         "entropy_score": round(shannon_entropy(name), 2),
         "is_machine_made": not relay and looks_machine_made(name),

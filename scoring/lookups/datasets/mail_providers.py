@@ -1,5 +1,6 @@
 """Which domains hand out mailboxes to unrelated people. Every function takes a lower-case, IDNA-encoded domain."""
 
+import re
 from collections.abc import Iterator
 from functools import cache, lru_cache
 from pathlib import Path
@@ -14,6 +15,9 @@ def _read_domains(name: str) -> frozenset[str]:
 FASTMAIL_DOMAINS = _read_domains("fastmail.txt")
 YAHOO_DOMAINS = _read_domains("yahoo.txt")
 _RELAYS = _read_domains("relays.txt")
+_SMS_GATEWAYS = _read_domains("sms_gateways.txt")
+# Anybody can register under edu.pl.
+_INSTITUTION = re.compile(r"\.(?:edu|gov|mil|(?:ac|edu|gov|sch)\.(?!pl$)[a-z]{2}|k12\.[a-z]{2}\.us)$")
 _LISTED = _read_domains("providers.txt")
 _WITH_SUBDOMAINS = {name.removeprefix("*.") for name in _LISTED if name.startswith("*.")} | FASTMAIL_DOMAINS | _RELAYS
 _EXACT = _LISTED | YAHOO_DOMAINS
@@ -29,6 +33,16 @@ def is_provider(domain: str) -> bool:
 def is_relay(domain: str) -> bool:
     """Whether this is a lasting privacy relay: random names are normal there, and the mail reaches a real person."""
     return not _RELAYS.isdisjoint(_with_parents(domain))
+
+
+def is_sms_gateway(domain: str) -> bool:
+    return domain in _SMS_GATEWAYS
+
+
+@lru_cache(maxsize=8192)
+def is_institution(domain: str) -> bool:
+    """Whether its ending is kept for universities, schools or governments. Many countries have no such ending."""
+    return _INSTITUTION.search(domain) is not None
 
 
 @lru_cache(maxsize=8192)

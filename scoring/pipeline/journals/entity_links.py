@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from itertools import islice
 
 from schemas import Signup
+from schemas.events import Purchase
 from schemas.stripe import StripePayment
 from scoring.entities.network import line_and_subnet
 from scoring.entities.scopes import TEST_PREFIX
+from scoring.features.buyer_history import is_established
 from scoring.pipeline.context import ScoringContext
 from scoring.store.entity_index import SEEN, SIGNED_UP, WITH_IP, WITHOUT_IP, Attempt, IndexShapes, index_key
 from scoring.store.journal import EVERYTHING, ID_OFFSET, NO_TAG, TAG_BYTES, JournalBatch, View, pack_head
@@ -70,6 +72,8 @@ def read_links(hasher: Hasher, context: ScoringContext, opened: OpenIndexes) -> 
     elif "user_id" in opened.of:
         signup = next(opened.of["user_id"].matching(SIGNED_UP), None)
         state.account_age_s = (context.at_us - signup.at_us) / 1e6 if signup else None
+        if isinstance(context.facts.event, Purchase) and context.facts.event.authenticated:
+            state.is_established = is_established(opened.of["user_id"].latest(), context.at_us)
     if opened.attempt:
         charges = (entry.id for entry in opened.attempt.latest() if Attempt.unpack(entry.value).is_charge)
         context.earlier_charge = next(charges, None)

@@ -14,6 +14,7 @@ from scoring.store.journal import NO_TAG, TAG_BYTES, JournalBatch, View, pack_he
 from scoring.store.keys import Hasher
 from scoring.store.label_changes import Membership
 
+_OF_ONE_PAYER = {("account",), ("device_fingerprint",), ("payment_intent",)}
 _OpenSeries = tuple[Sequence[Table], View | None, View | None]
 """Some tables, their key's entries and its label changes. The entries are None if the event lacks the key."""
 OpenTables = tuple[list[_OpenSeries], list[OpenSiteTables]]
@@ -28,11 +29,10 @@ class TableBatch:
         self._memberships = label_changes.memberships_shape(policy.longest_fraud_window_s + grace_s)
         self.site = SiteTables(journals, grace_s)
 
-    def open(self, context: ScoringContext, plan: Plan) -> OpenTables:
+    def open(self, context: ScoringContext, plan: Plan, inputs: TableInputs) -> OpenTables:
+        """The plan's filters must hold the event."""
         facts, at_s = context.facts, context.at_us // 10**6
-        inputs, head = TableInputs.of(facts), pack_head(at_s, context.at_us, context.entry_id)
-        if plan.filters:
-            plan.filters.load(facts)
+        head = pack_head(at_s, context.at_us, context.entry_id)
         keyed: list[_OpenSeries] = []
         site_wide = []
         for series, counts, condition, tables in plan.series:
@@ -50,6 +50,8 @@ class TableBatch:
             since_s = max(0, at_s - series.longest_s)
             entries = self._journals.open(series_key(digest), self._shapes[series], since_s, value and head + value)
             changes = None
+            if series.value == "card_fingerprint" and series.by in _OF_ONE_PAYER:
+                context.payers_cards.append(entries)
             if series.holds == "event":
                 shape = known_fraud.changes_shape(series, self._grace_s)
                 changes = self._journals.open(label_changes.changes_key(digest), shape, since_s)

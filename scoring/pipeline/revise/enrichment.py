@@ -1,8 +1,10 @@
 """Finish a pending decision once its slow look-ups have answered."""
 
 from collections.abc import Sequence
+from dataclasses import fields
 from functools import partial
 
+from pydantic import TypeAdapter
 from pydantic_core import from_json, to_json
 
 from schemas import Decision, EventRejected, Ignored
@@ -37,12 +39,14 @@ _HISTORY = {
     "likeness": "likeness",
     "likeness_tie": "likeness_link",
 }
+_LATER = [field.name for field in fields(StoredState) if field.name not in _HISTORY.values()]
+_STATE = TypeAdapter(StoredState)
 
 
 def pack_pending(facts: Facts) -> bytes:
     """What a record must keep for the event to be judged again without being counted again."""
     history = {key: getattr(facts.state, field) for key, field in _HISTORY.items()}
-    return to_json({"event": facts.event, "history": history, "was_referred_before": facts.state.was_referred_before})
+    return to_json({"event": facts.event, "history": history} | {name: getattr(facts.state, name) for name in _LATER})
 
 
 class EnrichmentReviser:
@@ -95,6 +99,6 @@ class EnrichmentReviser:
         event = BUILT_IN_MODELS.get(pending["event"]["type"], CustomEvent).model_validate(pending["event"])
         assert isinstance(event, ScoredEvent)
         facts = self._builder.facts_of(event)
-        facts.state = StoredState(**{_HISTORY[key]: value for key, value in pending["history"].items()})
-        facts.state.was_referred_before = pending.get("was_referred_before", False)
+        state = {_HISTORY[key]: value for key, value in pending["history"].items()}
+        facts.state = _STATE.validate_python(state | {name: pending[name] for name in _LATER if name in pending})
         return facts

@@ -56,7 +56,13 @@ class ReviewReviser:
     async def apply_feedback(self, feedback: Feedback, event_types: Sequence[str]) -> Outcome:
         """A `target_event_type` that is none of `event_types` may be misspelt, so all of them are searched too."""
         assert feedback.occurred_at
-        review = Review(label=feedback.label, reviewer=feedback.reviewer, note=feedback.note, at=feedback.occurred_at)
+        review = Review(
+            label=feedback.label,
+            reviewer=feedback.reviewer,
+            note=feedback.note,
+            at=feedback.occurred_at,
+            entities=feedback.entities,
+        )
         cause = f"feedback:{feedback.event_id}"
         named = feedback.target_event_type
         pending = PendingReview(cause=cause, review=review, target_type=named if named in event_types else None)
@@ -94,7 +100,9 @@ class ReviewReviser:
             await self._clear_labels(entries, review)
         else:
             used, label = Attempt.unpack(entries[0].value).label_digests, EntityLabel(microseconds(review.at), 0, True)
-            await self.labels.set(used.values(), entries[0].id, label, replace=not report.is_follow_up)
+            for entity, each in used.items():
+                own = await self.labels.for_account(label, each, entries[0].at_us) if entity == "user_id" else label
+                await self.labels.set(each, entries[0].id, own, replace=not report.is_follow_up)
         return _EXPIRED
 
     async def with_feedback_waiting(self, contexts: Sequence[ScoringContext]) -> list[ScoringContext]:
@@ -139,7 +147,8 @@ class ReviewReviser:
         revisions: list[Revision] = []
         for other, review in reviews.items():
             record = records[other]
-            if review.label != pending.review.label or (record and record.caused_by(pending.cause)):
+            differs = (review.label, review.entities) != (pending.review.label, pending.review.entities)
+            if differs or (record and record.caused_by(pending.cause)):
                 revisions += (await self._review_event(other, pending, [])).revisions
         return Outcome((*revisions, *outcome.revisions))
 

@@ -1,0 +1,60 @@
+"""What is usual for a cohort: its share of the week before the last day, or of as much past as the store has."""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+from scoring.features.cohort_counts import DAY, HOUR, QUARTER, SLOT_S, Counts, rounded, window_starts
+from scoring.features.cohorts import Baseline
+
+_WEEK = 7 * DAY
+_WINDOWS_BY_AGE = ((42 * HOUR, 4), (12 * HOUR, 3), (3 * HOUR, 2))
+"""How many windows a history of each age leaves room for."""
+_LEAST_PERIODS = 3
+_LEAST_POPULATION = 50
+_STEADY_FOR, _STEADY_A_DAY = 6 * HOUR, 2
+
+
+class Past(NamedTuple):
+    """The periods that all the cohorts of one population are compared with."""
+
+    bounds: tuple[int, ...]
+    """The first slot of each period, and then the slot after the last."""
+    populations: tuple[int, ...]
+    windows: int
+
+
+def past_of(population: Counts, slot: int) -> Past | None:
+    """It is the same for all the slots of an hour. None if there is too little history to compare with."""
+    hour = slot - slot % HOUR
+    oldest = hour - hour % QUARTER - DAY - _WEEK
+    if (first := population.first_from(oldest)) is None:
+        return None
+    first = rounded(first - first % HOUR, hour)
+    windows = next((count for age, count in _WINDOWS_BY_AGE if hour - first >= age), 0)
+    if not windows:
+        return None
+    end = window_starts(hour)[windows - 1]
+    length = next((each for each in (DAY, QUARTER) if end - first >= _LEAST_PERIODS * each), HOUR)
+    end -= end % min(length, QUARTER)
+    bounds = (first, *reversed(range(end, first + length // 2, -length)))
+    populations = tuple(population.before(end) - population.before(start) for start, end in pairwise(bounds))
+    return Past(bounds, populations, windows) if sum(populations) >= _LEAST_POPULATION else None
+
+
+def baseline_of(cohort: Counts, past: Past) -> Baseline:
+    """No period counts for much more than the median one, so an attack teaches nothing until it fills most of them."""
+    span = past.bounds[-1] - past.bounds[0]
+    people, is_steady = 0.0, False
+    if cohort.before(past.bounds[-1]):
+        counts = [end - start for start, end in pairwise(map(cohort.before, past.bounds))]
+        periods = [
+            (count, population) for count, population in zip(counts, past.populations, strict=True) if population
+        ]
+        shares = sorted(count / population for count, population in periods)
+        median = shares[(len(shares) - 1) // 2]
+        for count, population in periods:
+            expected = 1.5 * median * population
+            people += min(count, expected + 2 * math.sqrt(expected) + 2)
+        is_steady = median > 0 and span >= _STEADY_FOR and people / span >= _STEADY_A_DAY / DAY
+    return Baseline(people, sum(past.populations), span * SLOT_S, past.windows, is_steady)

@@ -1,0 +1,55 @@
+"""Whether a cohort surges: it is several times its usual share, beyond chance, and is still going on."""
+
+import math
+from collections.abc import Sequence
+
+from scoring.features.cohort_counts import SLOT_S, Counts, rounded
+from scoring.features.cohorts import WINDOWS_S, Baseline, Cohort, CohortLevel, Surge
+
+_ENOUGH_EVIDENCE = 11.0
+"""Chance alone gives this about once in 700,000 tries."""
+_LATEST = 4
+_NEARLY_AS_STRONG = 0.75
+
+
+def surge_of(cohort: Cohort, level: CohortLevel, baseline: Baseline) -> Surge | None:
+    """In the window with the most evidence."""
+    best = None
+    for place in range(baseline.windows):
+        count = level.counts[place]
+        if count < cohort.min_count or 2 * count <= level.members[place]:
+            continue
+        others = level.population[place] - count
+        expected = baseline.expected(WINDOWS_S[place], others)
+        if count < cohort.ratio * expected:
+            continue
+        evidence = _evidence(count, others, baseline.people, baseline.population - baseline.people)
+        if evidence >= (best.evidence if best else _ENOUGH_EVIDENCE):
+            window_s = WINDOWS_S[place]
+            best = Surge(cohort.name, cohort.identity, cohort.by, cohort.mostly, count, expected, window_s, evidence)
+    return best
+
+
+def is_going_on(cohort: Cohort, counts: Counts, population: Counts, baseline: Baseline, slot: int) -> bool:
+    """Whether its latest few people came fast too. A burst stays in the day's window long after it has ended."""
+    start = rounded(counts.start_of_latest(min(_LATEST, cohort.min_count), slot), slot)
+    count = counts.before(slot + 1) - counts.before(start)
+    others = population.before(slot + 1) - population.before(start) - count
+    return count >= cohort.ratio / 2 * baseline.expected((slot - start) * SLOT_S, others)
+
+
+def best_explanation(surges: Sequence[Surge]) -> Surge:
+    """One attack makes several cohorts surge. Taking the first of the strongest gives its events the same answer."""
+    strongest = max(surge.evidence for surge in surges)
+    return next(surge for surge in surges if surge.evidence >= _NEARLY_AS_STRONG * strongest)
+
+
+def _evidence(now: float, others_now: float, past: float, others_past: float) -> float:
+    """Half the G statistic of these four counts. Unlike a Poisson tail, it knows how little a short past says."""
+    cells = (now, others_now, past, others_past, now + others_now + past + others_past)
+    margins = (now + others_now, past + others_past, now + past, others_now + others_past)
+    return sum(map(_n_log_n, cells)) - sum(map(_n_log_n, margins))
+
+
+def _n_log_n(n: float) -> float:
+    return n * math.log(n) if n > 0 else 0.0

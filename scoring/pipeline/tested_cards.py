@@ -1,0 +1,68 @@
+"""Remember the cards that worked for a card tester, whose next step is to spend on them."""
+
+from collections.abc import Sequence
+from itertools import islice
+
+from schemas import Decision
+from scoring.pipeline.context import ScoringContext
+from scoring.policy.compiled import Policy
+from scoring.store import operations
+from scoring.store.connection import Store
+from scoring.store.journal import NO_TAG, TAG_BYTES
+from scoring.store.keys import key_name
+
+_KEPT_S = 30 * 86_400
+_SIGNS_OF_TESTING = frozenset({"CARD_TESTING", "MANY_CARDS", "SURGE"})
+_TRIED_BEFORE = 12
+"""How many of the tester's earlier cards are remembered too: those from before a limit tripped."""
+
+
+class TestedCards:
+    """For one batch. Call `load`, then `recall` and `note` around each decision in order, then `save`."""
+
+    def __init__(self, store: Store, policy: Policy) -> None:
+        self._store, self._policy = store, policy
+        self._is_on = policy.has_built_in("TESTED_CARD")
+        self._tested_at_us: dict[bytes, int] = {}
+        self._noted: dict[bytes, int] = {}
+
+    async def load(self, contexts: Sequence[ScoringContext]) -> None:
+        keys = list({key for context in contexts if self._is_on and (key := _own_key(context))})
+        stored = await operations.get_all(self._store, keys)
+        self._tested_at_us = {key: int(value) for key, value in zip(keys, stored, strict=True) if value}
+
+    def recall(self, context: ScoringContext) -> None:
+        """Set the event's `state.card_tested_s`."""
+        if self._tested_at_us and (key := _own_key(context)) in self._tested_at_us:
+            age_s = (context.at_us - self._tested_at_us[key]) / 1e6
+            context.facts.state.card_tested_s = age_s if 0 < age_s <= _KEPT_S else None
+
+    def note(self, context: ScoringContext, decision: Decision) -> None:
+        if not (self._is_on and decision.payment and self._shows_testing(decision)):
+            return
+        tags = set() if decision.payment.failed else {context.digests.get("card_fingerprint", NO_TAG)[:TAG_BYTES]}
+        if any(reason.code != "SURGE" and reason.code in _SIGNS_OF_TESTING for reason in decision.reasons):
+            # Only a journal that is long by itself is the tester's. The evidence may be their IP address alone.
+            tried = [{entry.value for entry in islice(view.latest(), _TRIED_BEFORE)} for view in context.payers_cards]
+            tags = tags.union(*(cards for cards in tried if len(cards) > 3))
+        for key in (_key(context.scope, tag) for tag in tags - {NO_TAG}):
+            if context.at_us - self._tested_at_us.get(key, -(2**63)) > _KEPT_S * 10**6:
+                self._tested_at_us[key] = self._noted[key] = context.at_us
+
+    async def save(self) -> None:
+        await self._store.pipeline([("SET", key, at_us, "EX", _KEPT_S, "NX") for key, at_us in self._noted.items()])
+
+    def _shows_testing(self, decision: Decision) -> bool:
+        """Not if an exemption speaks for the payer."""
+        codes, rules = {reason.code for reason in decision.reasons}, self._policy.document.rules
+        signs = {code for code in codes & _SIGNS_OF_TESTING if self._policy.is_built_in(code)}
+        return bool(signs) and not any(signs.intersection(rules[code].softens) for code in codes)
+
+
+def _own_key(context: ScoringContext) -> bytes | None:
+    digest = context.digests.get("card_fingerprint")
+    return digest and _key(context.scope, digest[:TAG_BYTES])
+
+
+def _key(scope: str, tag: bytes) -> bytes:
+    return key_name(b"z", tag + bytes(6)) + scope.encode()
