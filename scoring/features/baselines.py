@@ -12,7 +12,7 @@ _WINDOWS_BY_AGE = ((42 * HOUR, 4), (12 * HOUR, 3), (3 * HOUR, 2))
 """How many windows a history of each age leaves room for."""
 _LEAST_PERIODS = 3
 _LEAST_POPULATION = 50
-_STEADY_FOR, _STEADY_A_DAY = 6 * HOUR, 2
+_STEADY_FOR, _STEADY_PEOPLE, _STEADY_A_DAY = 5 * HOUR, 5, 2
 
 
 class Past(NamedTuple):
@@ -45,7 +45,7 @@ def past_of(population: Counts, slot: int) -> Past | None:
 def baseline_of(cohort: Counts, past: Past) -> Baseline:
     """No period counts for much more than the median one, so an attack teaches nothing until it fills most of them."""
     span = past.bounds[-1] - past.bounds[0]
-    people, is_steady = 0.0, False
+    people = 0.0
     if cohort.before(past.bounds[-1]):
         counts = [end - start for start, end in pairwise(map(cohort.before, past.bounds))]
         periods = [
@@ -56,5 +56,5 @@ def baseline_of(cohort: Counts, past: Past) -> Baseline:
         for count, population in periods:
             expected = 1.5 * median * population
             people += min(count, expected + 2 * math.sqrt(expected) + 2)
-        is_steady = median > 0 and span >= _STEADY_FOR and people / span >= _STEADY_A_DAY / DAY
+    is_steady = span >= _STEADY_FOR and people >= max(_STEADY_PEOPLE, _STEADY_A_DAY * span / DAY)
     return Baseline(people, sum(past.populations), span * SLOT_S, past.windows, is_steady)

@@ -7,6 +7,7 @@ is rounded at least as far, so that no answer depends on whether they have been 
 from bisect import bisect_left
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import accumulate
 
 SLOT_S = 300
 HOUR, QUARTER, DAY = 12, 72, 288
@@ -29,32 +30,36 @@ def rounded(slot: int, now: int) -> int:
 
 
 class Counts:
-    __slots__ = ("_before", "_slots")
+    __slots__ = ("_before", "_slots", "total")
 
     def __init__(self, cells: Iterable[tuple[int, int]] = ()) -> None:
+        self.load(cells)
+
+    def load(self, cells: Iterable[tuple[int, int]]) -> None:
         """Each cell is a slot and a count. They come in any order, and a slot can have several."""
         self._slots: list[int] = []
         self._before = [0]
         """How many came before each slot, and at the end how many there are in all."""
-        for slot, count in sorted(cells):
-            self._slots.append(slot)
-            self._before.append(self._before[-1] + count)
-
-    @property
-    def total(self) -> int:
-        return self._before[-1]
+        if cells := sorted(cells):
+            slots, counts = zip(*cells, strict=True)
+            self._slots += slots
+            self._before += accumulate(counts)
+        self.total = self._before[-1]
 
     def add(self, slot: int) -> None:
         slots, before = self._slots, self._before
-        if slots and slots[-1] == slot:
-            before[-1] += 1
-            return
-        position = bisect_left(slots, slot)
-        if position == len(slots) or slots[position] != slot:
-            slots.insert(position, slot)
-            before.insert(position, before[position])
-        for later in range(position + 1, len(before)):
-            before[later] += 1
+        self.total += 1
+        if not slots or slots[-1] < slot:
+            slots.append(slot)
+            before.append(self.total)
+        elif slots[-1] == slot:
+            before[-1] = self.total
+        else:
+            position = bisect_left(slots, slot)
+            if slots[position] != slot:
+                slots.insert(position, slot)
+                before.insert(position, before[position])
+            before[position + 1 :] = [count + 1 for count in before[position + 1 :]]
 
     def before(self, slot: int) -> int:
         return self._before[bisect_left(self._slots, slot)]

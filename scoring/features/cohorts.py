@@ -19,9 +19,15 @@ class Cohort:
     events: frozenset[str]
     by: tuple[str, ...]
     when: str | None
+    distinct: str | None
     mostly: str | None
     min_count: int
     ratio: float
+
+    def narrows(self, other: "Cohort") -> bool:
+        """Whether it counts as the other does, by the same traits and more."""
+        counting = (self.events, self.when, self.distinct, self.mostly)
+        return set(self.by) > set(other.by) and counting == (other.events, other.when, other.distinct, other.mostly)
 
 
 class Baseline(NamedTuple):
@@ -34,17 +40,19 @@ class Baseline(NamedTuple):
     windows: int
     """How many of `WINDOWS_S` lie wholly after this past, and so can be compared with it."""
     is_steady: bool
-    """Whether the cohort was there through most of that time."""
+    """Whether the cohort kept coming through that time, and not in a burst or two."""
 
     @property
     def share(self) -> float:
-        """Never 0 or 1: half a person stands for those whom the past happened to miss."""
+        """Never 0: half a person stands for those whom the past happened to miss."""
         return (self.people + 0.5) / (self.population + 1)
 
-    def expected(self, window_s: int, others: int) -> float:
-        """How many of the cohort usually come beside so many `others`. A quiet hour counts as an average one."""
-        usual_others = (self.population - self.people) * window_s / self.span_s
-        return self.share / (1 - self.share) * max(others, usual_others)
+    def usual_population(self, window_s: int) -> float:
+        return self.population * window_s / self.span_s
+
+    def expected(self, window_s: int, population: int) -> float:
+        """How many of so large a population are usually the cohort's. A quiet hour counts as an average one."""
+        return self.share * max(population, self.usual_population(window_s))
 
 
 class CohortLevel(NamedTuple):
@@ -63,7 +71,7 @@ class CohortLevel(NamedTuple):
         if self.baseline is None:
             return True
         for window_s, count, population in zip(WINDOWS_S, self.counts, self.population, strict=True):
-            expected = 2 * self.baseline.expected(window_s, population - count)
+            expected = 2 * self.baseline.expected(window_s, population)
             if count > expected + 3 * math.sqrt(expected) + 2:
                 return True
         return False

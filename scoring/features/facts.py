@@ -34,6 +34,8 @@ class StoredState:
     """Whether the account had a settled history before each fraud that it is labelled for."""
     is_established: bool = False
     """Whether the account has a settled history of purchases. Only worked out for a buyer who passed 3-D Secure."""
+    is_returning: bool = False
+    """Whether the account bought, or for a login used this device, over a day ago. Only worked out in a surge."""
     cohorts: dict[str, CohortLevel] = field(default_factory=dict)
     """By their name in the policy, the event's cohorts that have had three people or more in the last day."""
     surge: Surge | None = None

@@ -11,6 +11,7 @@ RANDOM_LETTERS, RANDOM_MIX = "random letters", "random letters and digits"
 
 _PIECE = re.compile(r"(?P<word>[^\W\d_]{2,})|(?P<initial>[^\W\d_])|(?P<year>(?:19[4-9]|20[0-2])\d(?!\d))|\d+")
 _SYMBOLS = {"word": "name", "initial": "i", "year": "YYYY"}
+_MOST_DOTS = 2
 _MOST_PIECES = 6
 _MOST_DIGITS = 8
 
@@ -21,6 +22,8 @@ def name_shape(address: Address) -> str:
     name = address.untagged
     if is_relay(address.domain):
         return "privacy relay"
+    if name.count(".") > _MOST_DOTS:
+        return "many dots"
     if looks_machine_made(name):
         return RANDOM_LETTERS if name.isalpha() else RANDOM_MIX
     tag = "" if name == address.local else "+tag"

@@ -8,7 +8,9 @@ from scoring.features.cohorts import WINDOWS_S, Baseline, Cohort, CohortLevel, S
 
 _ENOUGH_EVIDENCE = 11.0
 """Chance alone gives this about once in 700,000 tries."""
+_USUAL_PEAK, _MOST_LIFT = 1.5, 3
 _LATEST = 4
+_WELL_KNOWN, _ENOUGH_PREDICTED = 30, 4
 _NEARLY_AS_STRONG = 0.75
 
 
@@ -19,23 +21,40 @@ def surge_of(cohort: Cohort, level: CohortLevel, baseline: Baseline) -> Surge | 
         count = level.counts[place]
         if count < cohort.min_count or 2 * count <= level.members[place]:
             continue
-        others = level.population[place] - count
-        expected = baseline.expected(WINDOWS_S[place], others)
-        if count < cohort.ratio * expected:
+        window_s, others = WINDOWS_S[place], level.population[place] - count
+        expected = baseline.expected(window_s, level.population[place])
+        # When the others are up too, it is a launch, and the crowd of a launch is never quite the usual one.
+        lift = min(max(others / baseline.usual_population(window_s) / _USUAL_PEAK, 1), _MOST_LIFT)
+        if count < cohort.ratio * lift * expected:
             continue
         evidence = _evidence(count, others, baseline.people, baseline.population - baseline.people)
         if evidence >= (best.evidence if best else _ENOUGH_EVIDENCE):
-            window_s = WINDOWS_S[place]
             best = Surge(cohort.name, cohort.identity, cohort.by, cohort.mostly, count, expected, window_s, evidence)
     return best
 
 
-def is_going_on(cohort: Cohort, counts: Counts, population: Counts, baseline: Baseline, slot: int) -> bool:
+def is_going_on(
+    cohort: Cohort, counts: Counts, members: Counts, population: Counts, baseline: Baseline, slot: int
+) -> bool:
     """Whether its latest few people came fast too. A burst stays in the day's window long after it has ended."""
     start = rounded(counts.start_of_latest(min(_LATEST, cohort.min_count), slot), slot)
-    count = counts.before(slot + 1) - counts.before(start)
-    others = population.before(slot + 1) - population.before(start) - count
-    return count >= cohort.ratio / 2 * baseline.expected((slot - start) * SLOT_S, others)
+    count, of_members, everybody = (
+        each.before(slot + 1) - each.before(start) for each in (counts, members, population)
+    )
+    return 2 * count > of_members and count >= cohort.ratio / 2 * baseline.expected((slot - start) * SLOT_S, everybody)
+
+
+def lies_elsewhere(surge: Surge, whole: Baseline, part: Baseline, counts: Sequence[int]) -> bool:
+    """Whether a narrower cohort within a surging one has far less than its share of the surge.
+
+    When one template floods outlook.com, that spares the people there whose names have another shape.
+    """
+    predicted = surge.people * part.share / whole.share
+    return (
+        whole.people >= _WELL_KNOWN
+        and predicted >= _ENOUGH_PREDICTED
+        and 3 * counts[WINDOWS_S.index(surge.window_s)] < predicted
+    )
 
 
 def best_explanation(surges: Sequence[Surge]) -> Surge:

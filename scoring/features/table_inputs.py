@@ -29,6 +29,7 @@ class TableInputs(EventValues):
             is_unreadable,
             facts.address,
             is_masked,
+            facts.stated_ip_country or (origin.country_code if origin else None),
         )
 
     @classmethod
@@ -48,6 +49,7 @@ class TableInputs(EventValues):
             is_unreadable,
             address,
             is_masked,
+            signals.ip_country_code,
         )
 
     def text(self, name: str) -> str | None:

@@ -23,6 +23,7 @@ class EventValues(NamedTuple):
     address: Address | None
     is_masked: bool
     """Whether the IP address is a datacenter's, a VPN's or a proxy's."""
+    ip_country: str | None
 
 
 ReadTrait = Callable[[EventValues], Any]
@@ -99,6 +100,15 @@ def network_kind(event: EventValues) -> str | None:
 
 
 @trait()
+def billed_from(event: EventValues) -> str | None:
+    """`home` if the IP address is in the billing country, and else `abroad`."""
+    billing_country = event.fields.get("billing_country")
+    if not (billing_country and event.ip_country):
+        return None
+    return "home" if billing_country == event.ip_country else "abroad"
+
+
+@trait()
 def phone_range(event: EventValues) -> str | None:
     """The number without its last four digits."""
     return f"{phone[:-4]}xxxx" if (phone := event.entities.get("phone")) else None
@@ -111,9 +121,11 @@ def phone_prefix(event: EventValues) -> str | None:
 
 
 @trait()
-def phone_line_type(event: EventValues) -> str | None:
-    """As the signal of that name, or `invalid`."""
-    return line_type(phone) if (phone := event.entities.get("phone")) else None
+def phone_kind(event: EventValues) -> str | None:
+    """`ordinary` for a mobile or fixed line, `invalid`, or else the line type, such as `voip`."""
+    if (phone := event.entities.get("phone")) is None:
+        return None
+    return "ordinary" if (kind := line_type(phone)) in ("mobile", "fixed_line", "fixed_line_or_mobile") else kind
 
 
 @trait()

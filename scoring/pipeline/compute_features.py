@@ -95,8 +95,8 @@ class FeatureComputer:
             state.velocity = tables.read(each.tables, context.at_us)
             state.allow_listed = self._lists.matches("allow", context.facts, moment)
             state.block_listed = self._lists.matches("block", context.facts, moment)
+            await cohorts.read(self._store, context, each.cohorts)
             entity_links.read_links(hasher, context, each.indexes)
             similar_names.read_neighbours(context, each.neighbours)
-            await cohorts.read(self._store, context, each.cohorts)
             if each.places:
                 places.read_places(context, each.places)

@@ -1,5 +1,6 @@
 """Evaluate the policy's rules on an event's facts. Its only effects are a metric and the log of failed conditions."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from scoring.policy.compiled import Policy, Rule
 from scoring.policy.conditions import Variables
 from scoring.policy.document import PolicyDocument
 from scoring.policy.running import holds
-from scoring.rules.registry import Hit
+from scoring.rules.registry import STRENGTH, Hit
 
 CHALLENGE_ONLY = "challenge_only"
 RANKS = {"LOW": 1, "MEDIUM": 2, "HIGH": 3, "normal": 1, "elevated": 2, "highest": 3}
@@ -43,16 +44,17 @@ def evaluate(policy: Policy, facts: Facts) -> Evaluation:
     reasons, shadow, scoring = [], [], []
     for rule, (message, meta) in hits:
         if enforced.isdisjoint(rule.spec.unless):
-            reason = Reason(code=rule.code, points=rule.points, message=rule.spec.message or message, meta=meta)
+            points = math.ceil(rule.points * meta[STRENGTH]) if STRENGTH in meta else rule.points
+            reason = Reason(code=rule.code, points=points, message=rule.spec.message or message, meta=meta)
             if rule.spec.mode == "shadow":
                 shadow.append(reason)
             else:
                 reasons.append(reason)
-                scoring.append(rule)
+                scoring.append((rule, points))
 
     score, capped = _total(scoring, document.caps)
     if score > document.medium_max:
-        may_block = [rule for rule in scoring if not (rule.spec.challenge_only or rule.code in softened)]
+        may_block = [(rule, n) for rule, n in scoring if not (rule.spec.challenge_only or rule.code in softened)]
         ceiling = max(document.medium_max, _total(may_block, document.caps)[0])
         if score > ceiling:
             score = capped[CHALLENGE_ONLY] = ceiling
@@ -73,11 +75,11 @@ def _hits(rules: Sequence[Rule], variables: Variables | None, facts: Facts) -> l
     return hits
 
 
-def _total(rules: Sequence[Rule], caps: Mapping[str, int]) -> tuple[int, dict[str, int]]:
+def _total(earned: Sequence[tuple[Rule, int]], caps: Mapping[str, int]) -> tuple[int, dict[str, int]]:
     """The rules' points together, from 0 to 100, and the groups that their caps have cut."""
     by_group: dict[str | None, int] = {}
-    for rule in rules:
-        by_group[rule.spec.group] = by_group.get(rule.spec.group, 0) + rule.points
+    for rule, points in earned:
+        by_group[rule.spec.group] = by_group.get(rule.spec.group, 0) + points
     capped = {group: caps[group] for group, total in by_group.items() if group and total > caps[group]}
     return max(0, min(100, sum((by_group | capped).values()))), capped
 

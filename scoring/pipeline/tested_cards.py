@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import islice
 
 from schemas import Decision
+from schemas.decisions import Reason
 from scoring.pipeline.context import ScoringContext
 from scoring.policy.compiled import Policy
 from scoring.store import operations
@@ -38,10 +39,10 @@ class TestedCards:
             context.facts.state.card_tested_s = age_s if 0 < age_s <= _KEPT_S else None
 
     def note(self, context: ScoringContext, decision: Decision) -> None:
-        if not (self._is_on and decision.payment and self._shows_testing(decision)):
+        if not (self._is_on and decision.payment and (signs := self._signs_of_testing(decision))):
             return
         tags = set() if decision.payment.failed else {context.digests.get("card_fingerprint", NO_TAG)[:TAG_BYTES]}
-        if any(reason.code != "SURGE" and reason.code in _SIGNS_OF_TESTING for reason in decision.reasons):
+        if signs != {"SURGE"}:
             # Only a journal that is long by itself is the tester's. The evidence may be their IP address alone.
             tried = [{entry.value for entry in islice(view.latest(), _TRIED_BEFORE)} for view in context.payers_cards]
             tags = tags.union(*(cards for cards in tried if len(cards) > 3))
@@ -52,11 +53,16 @@ class TestedCards:
     async def save(self) -> None:
         await self._store.pipeline([("SET", key, at_us, "EX", _KEPT_S, "NX") for key, at_us in self._noted.items()])
 
-    def _shows_testing(self, decision: Decision) -> bool:
-        """Not if an exemption speaks for the payer."""
-        codes, rules = {reason.code for reason in decision.reasons}, self._policy.document.rules
-        signs = {code for code in codes & _SIGNS_OF_TESTING if self._policy.is_built_in(code)}
-        return bool(signs) and not any(signs.intersection(rules[code].softens) for code in codes)
+    def _signs_of_testing(self, decision: Decision) -> set[str]:
+        """The codes of those reasons. None if an exemption speaks for the payer."""
+        signs = {reason.code for reason in decision.reasons if self._is_sign(reason)}
+        rules = self._policy.document.rules
+        return set() if any(signs.intersection(rules[reason.code].softens) for reason in decision.reasons) else signs
+
+    def _is_sign(self, reason: Reason) -> bool:
+        if reason.code == "MANY_CARDS" and reason.meta.get("table") != "cards_account_24h":
+            return False  # Many honest people can share a fingerprint or an address.
+        return reason.code in _SIGNS_OF_TESTING and self._policy.is_built_in(reason.code)
 
 
 def _own_key(context: ScoringContext) -> bytes | None:

@@ -15,7 +15,7 @@ from scoring.features.signals.registry import SOURCES, RuleLimits, SignalSource,
 from scoring.lookups.errors import Unanswered
 from scoring.lookups.findings import Answer, Findings, Subject
 from scoring.lookups.provider import PROVIDERS, LookupProvider
-from scoring.rules.registry import RULES, Check, Hit, Limits
+from scoring.rules.registry import RULES, STRENGTH, Check, Hit, Limits
 
 log = logging.getLogger(__name__)
 
@@ -58,6 +58,8 @@ def _guarded_rule(code: str, check: Check) -> Check:
         if (hit := check(facts, limits)) is None:
             return None
         message, meta = hit
+        if not 0 <= meta.get(STRENGTH, 1) <= 1:
+            raise ValueError("a hit's strength is from 0 to 1")
         return str(message), dict(json.loads(json.dumps(meta, allow_nan=False)))
 
     return lambda facts, limits: _attempt(code, lambda: checked(facts, limits), None)

@@ -67,7 +67,7 @@ class Plan:
     series: tuple[SeriesUse, ...]
     cohorts: tuple[CohortUse, ...]
     traits: frozenset[str]
-    """All that its cohorts group by."""
+    """All that its cohorts group by or count."""
     variables: Variables | None
     """For the rules' conditions."""
     filters: Variables | None
@@ -164,7 +164,7 @@ class Policy:
             exemptions=tuple(rule for rule in rules if rule.exempts_from),
             series=tuple(uses),
             cohorts=tuple(cohorts),
-            traits=frozenset(name for use in cohorts for name in use.cohort.by),
+            traits=frozenset(name for use in cohorts for name in (*use.cohort.by, use.cohort.distinct) if name),
             variables=self._variables(conditions),
             filters=self._variables(filters),
         )

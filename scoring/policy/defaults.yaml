@@ -45,9 +45,9 @@ velocity:
   signup_repeats_ip_24h: {events: [signup], by: ip_address, window: 24h, repeats: person}
   signup_repeats_domain_1h: {events: [signup], by: private_domain, window: 1h, repeats: person}
   signup_repeats_device_24h: {events: [signup], by: device_fingerprint, window: 24h, repeats: person}
-  signup_accounts_phone_30d: {events: [signup], by: phone, window: 30d, distinct: account}
+  signup_people_phone_30d: {events: [signup], by: phone, window: 30d, distinct: person}
   signups_domain_24h: {events: [signup], by: private_domain, window: 24h}
-  signups_domain_subnet_24h: {events: [signup], by: [private_domain, subnet], window: 24h}
+  signup_subnets_domain_24h: {events: [signup], by: private_domain, window: 24h, distinct: subnet}
 
   order_accounts_device_30d: {events: [order], by: device_fingerprint, window: 30d, distinct: user_id}
   orders_ip_1h: {events: [order], by: ip_address, window: 1h}
@@ -103,29 +103,30 @@ velocity:
 cohorts:
   signup_ip: {events: [signup], by: ip_address, min_count: 8}
   signup_subnet: {events: [signup], by: subnet, min_count: 8}
-  signup_network: {events: [signup], by: network, min_count: 8}
+  signup_network: {events: [signup], by: network, distinct: subnet, min_count: 8}
   signup_browser: {events: [signup], by: browser}
   signup_domain: {events: [signup], by: email_domain}
-  signup_top_level_domain: {events: [signup], by: top_level_domain}
+  signup_top_level_domain: {events: [signup], by: top_level_domain, distinct: email_domain}
   signup_phone_range: {events: [signup], by: phone_range}
   signup_phone_prefix: {events: [signup], by: phone_prefix}
-  signup_phone_line_type: {events: [signup], by: phone_line_type}
+  signup_phone_kind: {events: [signup], by: phone_kind}
   signup_name_shape: {events: [signup], by: name_shape}
   signup_form_fill: {events: [signup], by: form_fill_band}
   signup_captcha: {events: [signup], by: captcha_band}
   signup_shape_domain: {events: [signup], by: [name_shape, email_domain]}
   signup_shape_browser: {events: [signup], by: [name_shape, browser]}
   signup_domain_browser: {events: [signup], by: [email_domain, browser]}
-  signup_network_browser: {events: [signup], by: [network, browser], min_count: 8}
+  signup_subnet_browser: {events: [signup], by: [subnet, browser], min_count: 8}
 
-  order_network: {events: [order], by: network, min_count: 8}
+  order_network: {events: [order], by: network, min_count: 10, ratio: 20}
   order_network_kind: {events: [order], by: network_kind}
   order_host_amount: {events: [order], by: [ip_host, amount_band]}
   order_browser: {events: [order], by: browser}
-  order_domain: {events: [order], by: email_domain, min_count: 8}
+  order_domain: {events: [order], by: email_domain, min_count: 10, ratio: 20}
+  order_abroad: {events: [order], by: billed_from, min_count: 10, ratio: 10}
   order_card_bin: {events: [order], by: card_bin, min_count: 8}
 
-  declines_amount: {events: [payment], by: amount_band, mostly: payment_failed}
+  declines_amount: {events: [payment], by: amount_band, mostly: payment_failed, ratio: 4}
   declines_card_bin: {events: [payment], by: card_bin, mostly: payment_failed}
 
   login_ip: {events: [login], by: ip_address, mostly: login_failed}
@@ -156,8 +157,9 @@ rules:
 
   AUTOMATED_CLIENT: {family: client, events: [signup, order, login], points: 40, challenge_only: true}
   INSTANT_FORM: {family: client, events: [signup], points: 35, challenge_only: true, within_ms: 1000}
-  LOW_CAPTCHA_SCORE: {family: client, events: [signup, order, login], points: 35, challenge_only: true, below: 0.3}
-  # Together, a mistyped number and a birth year would challenge.
+  # Honest people have these two now and then, and one in three has digits after their name. Together they say little.
+  LOW_CAPTCHA_SCORE: {family: client, events: [signup, order, login], points: 25, challenge_only: true, below: 0.3,
+                      unless: [NUMBER_SUFFIX_PATTERN]}
   INVALID_PHONE: {family: phone, events: [signup], points: 20, challenge_only: true, unless: [NUMBER_SUFFIX_PATTERN]}
   SERVICE_PHONE: {family: phone, events: [signup], points: 35, challenge_only: true}
 
@@ -190,13 +192,13 @@ rules:
   INSTANT_ORDER: {family: account, events: [order], points: 20, within_s: 60}
   NEW_PLACE: {family: account, events: [order], points: 35, challenge_only: true, within_s: 21600}
 
-  EARLY_REORDER: {family: buyer, events: [order], points: 5, challenge_only: true, within_s: 259200}
-  BUSY_HOUR: {family: buyer, events: [order], points: 5, challenge_only: true, most: 2, times: 1}
-  BUSY_DAY: {family: buyer, events: [order], points: 10, challenge_only: true, most: 2, times: 3}
-  AMOUNT_ABOVE_USUAL: {family: buyer, events: [order], points: 10, challenge_only: true, times: 3}
-  SPENDING_SPREE: {family: buyer, events: [order], points: 10, challenge_only: true, times: 4}
-  SPENDING_BURST: {family: buyer, events: [order], points: 5, challenge_only: true, times: 10}
-  LARGE_ORDER: {family: buyer, events: [order], points: 4, challenge_only: true, times: 2}
+  EARLY_REORDER: {family: buyer, events: [order], points: 3, challenge_only: true, within_s: 259200}
+  BUSY_HOUR: {family: buyer, events: [order], points: 5, challenge_only: true, most: 1, times: 1}
+  BUSY_DAY: {family: buyer, events: [order], points: 8, challenge_only: true, most: 2, times: 3}
+  AMOUNT_ABOVE_USUAL: {family: buyer, events: [order], points: 6, challenge_only: true, times: 2, full_at: 12}
+  SPENDING_SPREE: {family: buyer, events: [order], points: 20, challenge_only: true, times: 3, full_at: 15}
+  SPENDING_BURST: {family: buyer, events: [order], points: 10, challenge_only: true, times: 3, full_at: 15}
+  LARGE_ORDER: {family: buyer, events: [order], points: 10, challenge_only: true, times: 1, full_at: 8}
   SECOND_CARD: {family: buyer, events: [order], points: 5, challenge_only: true, unless: [MANY_CARDS], limit: 1}
   SHARED_CARD: {family: buyer, events: [order], points: 35, challenge_only: true, limit: 3}
 
@@ -238,11 +240,15 @@ rules:
   OWN_CLIENT: {family: exemptions, events: [signup, order, login], points: 0, share: 0.3, silences: [AUTOMATED_CLIENT]}
   INSTITUTION: {family: exemptions, events: [signup], points: 0, limit: 150, softens: [DEVICE_VELOCITY],
                 silences: [VELOCITY_BREACH, SUBNET_VELOCITY, SEQUENTIAL_PATTERN, SIMILAR_TO_RECENT, SURGE]}
-  COLLEAGUES: {family: exemptions, events: [signup], points: 0, limit: 50, silences: [SURGE],
+  COLLEAGUES: {family: exemptions, events: [signup], points: 0, limit: 80, silences: [SURGE],
                softens: [VELOCITY_BREACH, SUBNET_VELOCITY, SEQUENTIAL_PATTERN, SIMILAR_TO_RECENT]}
+  OFFICE_OR_CLASS: {family: exemptions, events: [signup], points: 0, limit: 50,
+                    silences: [VELOCITY_BREACH, SUBNET_VELOCITY, SEQUENTIAL_PATTERN, SIMILAR_TO_RECENT]}
   EMAIL_VERIFIED: {family: exemptions, events: [signup, order], points: 0,
                    silences: [SMTP_UNDELIVERABLE, SMS_GATEWAY, INBOX_FLOOD]}
   PHONE_VERIFIED: {family: exemptions, events: [signup], points: 0, silences: [INVALID_PHONE]}
+  RETURNING_CUSTOMER: {family: exemptions, events: [order, payment, login], points: 0, silences: [SURGE]}
+  USUALLY_ABROAD: {family: exemptions, events: [order], points: 0, share: 0.3, silences: [GEO_COUNTRY_MISMATCH]}
   MOSTLY_SUCCESSFUL: {family: exemptions, events: [login], points: 0, silences: [CREDENTIAL_STUFFING]}
   STRANGER_AT_ADDRESS: {family: exemptions, events: [payment], points: 0, limit: 3, softens: [CARD_TESTING, MANY_CARDS]}
   AUTHENTICATED_REGULAR: {family: exemptions, events: [payment], points: 0, softens: [CARD_TESTING, MANY_CARDS, SURGE]}

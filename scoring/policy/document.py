@@ -140,6 +140,8 @@ class CohortSpec(_Part):
     events: Selectors
     by: Annotated[Names, Field(min_length=1, max_length=MAX_KEY_PARTS)]
     when: str | None = None
+    distinct: str | None = None
+    """What counts once an hour, in place of a person."""
     mostly: str | None = None
     """A selector. Only its events make a surge, and only while they are most of the cohort's."""
     min_count: Annotated[StrictInt, Field(ge=3)] = 6

@@ -70,10 +70,11 @@ def cohorts_of(specs: Mapping[str, CohortSpec]) -> list[Cohort]:
     for name, spec in specs.items():
         if spec.mode != "off":
             by, when = tuple(ALIASES.get(trait, trait) for trait in spec.by), spec.when and spec.when.strip()
-            definition = json.dumps([name, sorted(spec.events), by, when, spec.mostly])
+            distinct = spec.distinct and ALIASES.get(spec.distinct, spec.distinct)
+            definition = json.dumps([name, sorted(spec.events), by, when, distinct, spec.mostly])
             identity = hashlib.sha256(definition.encode()).hexdigest()[:8]
             events = frozenset(spec.events)
-            cohorts.append(Cohort(name, identity, events, by, when, spec.mostly, spec.min_count, spec.ratio))
+            cohorts.append(Cohort(name, identity, events, by, when, distinct, spec.mostly, spec.min_count, spec.ratio))
     return cohorts
 
 

@@ -46,9 +46,10 @@ def table_mistakes(table: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 def cohort_mistakes(cohort: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     """Each mistake's key and text."""
     keys = _key_names()
-    yield from (
-        ("by", unknown("field", name, keys)) for name in items_in(cohort.get("by")) if not _is_among(name, keys)
-    )
+    for key in ("by", "distinct"):
+        yield from (
+            (key, unknown("field", name, keys)) for name in items_in(cohort.get(key)) if not _is_among(name, keys)
+        )
 
 
 def filter_mistakes(source: str, lists: NamedLists) -> Iterator[str]:

@@ -80,9 +80,10 @@ def dotted_gmail(facts: Facts, limits: Limits) -> Hit | None:
     """Over `limit` dots cut a Gmail name into short pieces. Gmail ignores dots, so bots use them to seem many."""
     if facts.address is None or facts.entities.get("email_domain") not in ("gmail.com", "googlemail.com"):
         return None
-    name = facts.address.untagged
-    dots = name.count(".")
-    if dots <= limits["limit"] or (len(name) - dots) / (dots + 1) > _SHORT_PIECE:
+    pieces = facts.address.untagged.split(".")
+    dots = len(pieces) - 1
+    # A long real name has words between its dots, as in maria.de.los.angeles.garcia.
+    if dots <= limits["limit"] or (min(map(len, pieces)) > 1 and sum(map(len, pieces)) > _SHORT_PIECE * len(pieces)):
         return None
     return f"The Gmail name is cut up by {dots} dots", {"dots": dots}
 

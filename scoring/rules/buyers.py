@@ -3,13 +3,14 @@
 A buyer is an account or a card. A rule fires if it holds for either.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 from schemas.events import Transaction
 from scoring.features.facts import Facts
 from scoring.features.traits import spend_of
-from scoring.rules.registry import Check, Hit, Limits, limit_rule, over, rule
+from scoring.rules.registry import STRENGTH, Check, Hit, Limits, limit_rule, over, rule
 
 _DAY_S = 86_400
 _TABLES_OF = {
@@ -97,7 +98,7 @@ def _more_than_usual(buyer: Buyer, count: float, limits: Limits, span: str) -> H
 
 @buyer_rule
 def amount_above_usual(facts: Facts, buyer: Buyer, limits: Limits) -> Hit | None:
-    """The amount is over `times` the buyer's own mean."""
+    """The amount is over `times` the buyer's own mean. The points are full at `full_at` times."""
     spend = _spend(facts)
     usual = buyer.usual_spend or (buyer.spend_90d - spend) / max(buyer.orders_90d - 1, 1)
     return _times(spend, usual, limits, f"The amount is {{}} times this {buyer.holder}'s usual")
@@ -105,30 +106,31 @@ def amount_above_usual(facts: Facts, buyer: Buyer, limits: Limits) -> Hit | None
 
 @buyer_rule
 def spending_spree(facts: Facts, buyer: Buyer, limits: Limits) -> Hit | None:
-    """Several orders in 24 hours, this one above the usual, come to over `times` the buyer's usual day or order.
+    """Several large orders in 24 hours come to over `times` the buyer's usual day, or order if that is more.
 
-    A new buyer is compared with the site's mean order.
+    A new buyer is compared with the site's mean order. The points are full at `full_at` times.
     """
-    usual = buyer.usual_spend or _usual_on_site(facts)
-    if buyer.orders_24h < 2 or usual is None or _spend(facts) <= usual:
-        return None
-    message = f"In 24 hours this {buyer.holder} spent {{}} times the usual"
-    return _times(buyer.spend_24h, usual * max(buyer.orders_a_day, 1), limits, message)
+    return _spent(facts, buyer, buyer.spend_24h, limits, "24 hours")
 
 
 @buyer_rule
 def spending_burst(facts: Facts, buyer: Buyer, limits: Limits) -> Hit | None:
-    """The same for over `times` that within an hour."""
-    usual = buyer.usual_spend or _usual_on_site(facts)
-    if buyer.orders_1h < 2 or usual is None or _spend(facts) <= usual:
+    """The same within an hour, for over `times` the usual. The points are full at `full_at` times."""
+    return _spent(facts, buyer, buyer.spend_1h, limits, "an hour")
+
+
+def _spent(facts: Facts, buyer: Buyer, total: float, limits: Limits, span: str) -> Hit | None:
+    """One big purchase beside small ones is no spree: this order and the others must each exceed a usual one."""
+    usual, spend = buyer.usual_spend or _usual_on_site(facts), _spend(facts)
+    if usual is None or min(spend, total - spend) <= usual:
         return None
-    message = f"In an hour this {buyer.holder} spent {{}} times the usual"
-    return _times(buyer.spend_1h, usual * max(buyer.orders_a_day, 1), limits, message)
+    message = f"In {span} this {buyer.holder} spent {{}} times the usual"
+    return _times(total, usual * max(buyer.orders_a_day, 1), limits, message)
 
 
 @rule(*_SITE_TABLES)
 def large_order(facts: Facts, limits: Limits) -> Hit | None:
-    """The amount is over `times` the mean of the site's latest orders in that currency."""
+    """The amount is over `times` the mean of the site's latest orders in that currency. Full at `full_at` times."""
     return _times(_spend(facts), _usual_on_site(facts), limits, "The amount is {} times the site's usual")
 
 
@@ -152,6 +154,10 @@ def _usual_on_site(facts: Facts) -> float | None:
 
 
 def _times(spend: float, usual: float | None, limits: Limits, message: str) -> Hit | None:
+    """The strength grows by the same step with each doubling."""
     if not usual or usual < 0 or spend <= limits["times"] * usual:
         return None
-    return message.format(f"{spend / usual:.1f}"), {"spend": spend, "usual": round(usual)}
+    times, least, full = spend / usual, limits["times"], limits["full_at"]
+    strength = math.log(times / least) / math.log(full / least) if least and times < full else 1
+    meta = {"spend": spend, "usual": round(usual), STRENGTH: max(round(strength, 2), 0.01)}
+    return message.format(f"{times:.1f}"), meta

@@ -90,5 +90,5 @@ def _resends(facts: Facts, limits: Limits, table: str) -> float:
     return min(repeats, limits["resends"]) if repeats else 0
 
 
-limit_rule("PHONE_REUSE", "signup_accounts_phone_30d", "accounts signed up with this phone in 30 days")
+limit_rule("PHONE_REUSE", "signup_people_phone_30d", "people signed up with this phone in 30 days")
 limit_rule("MAILBOX_REUSE", "signup_spellings_email_30d", "spellings of this inbox signed up in 30 days")

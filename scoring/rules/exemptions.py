@@ -1,13 +1,17 @@
 """Honest explanations for what other rules see. The policy says which rules each of them silences or softens."""
 
+import re
+
 from schemas.events import FormEvent, Purchase
 from schemas.stripe import StripePayment
 from scoring.features import patterns
 from scoring.features.cohorts import DAY, HOUR
 from scoring.features.facts import Facts
+from scoring.features.table_inputs import TableInputs
 from scoring.rules.registry import Hit, Limits, rule
 
 _NETWORK_COHORTS = ("signup_ip", "signup_subnet", "signup_domain")
+_STUDENT_ID = re.compile(r"[a-z]{0,2}[0-9]{5,10}")
 _ENOUGH_LOGINS = 5
 
 
@@ -55,17 +59,36 @@ def institution(facts: Facts, limits: Limits) -> Hit | None:
     return "The address belongs to a university, a school or a government", {"count": count}
 
 
-@rule("signups_domain_24h", "signups_domain_subnet_24h", compared={"signups_domain_24h": "limit"})
+@rule("signups_domain_24h", "signup_subnets_domain_24h", compared={"signups_domain_24h": "limit"})
 def colleagues(facts: Facts, limits: Limits) -> Hit | None:
-    """Most of this private domain's signups in 24 hours, at most `limit`, share a subnet: an office or a class."""
+    """A private domain had at most `limit` signups in 24 hours, and most shared a subnet: an office or a class."""
     velocity, signals = facts.state.velocity, facts.signals
-    at_domain, together = velocity.get("signups_domain_24h") or 0, velocity.get("signups_domain_subnet_24h") or 0
-    if facts.address is None or together < 3 or 2 * together <= at_domain or at_domain > limits["limit"]:
+    count, subnets = velocity.get("signups_domain_24h") or 0, velocity.get("signup_subnets_domain_24h")
+    if facts.address is None or not subnets or 3 * subnets > 2 * count or count > limits["limit"]:
         return None
     stem, _ = patterns.split_number(facts.address.untagged)
     if signals.is_disposable or signals.is_new_domain or _is_masked(facts) or patterns.is_placeholder(f"{stem}0"):
         return None
-    return f"{together} signups share this domain and subnet, as an office or a class does", {"count": together}
+    return f"{count} signups at this domain came from few places, as an office's or a class's do", {"count": count}
+
+
+@rule(
+    "signups_domain_24h",
+    "signup_subnets_domain_24h",
+    "signups_device_24h",
+    "signup_repeats_device_24h",
+    compared={"signups_domain_24h": "limit"},
+)
+def office_or_class(facts: Facts, limits: Limits) -> Hit | None:
+    """The same with at most `limit` signups, for a plain name or a student id that comes from a device of its own."""
+    signals, velocity = facts.signals, facts.state.velocity
+    people = (velocity.get("signups_device_24h") or 0) - (velocity.get("signup_repeats_device_24h") or 0)
+    if facts.address is None or people != 1 or signals.client_kind in ("script", "headless"):
+        return None
+    is_plain = not (signals.has_number_suffix or signals.is_sequential or signals.is_machine_made)
+    if (is_plain or _STUDENT_ID.fullmatch(facts.address.local)) and colleagues(facts, limits):
+        return "An office or a class is signing up, each on their own device", {}
+    return None
 
 
 def _is_masked(facts: Facts) -> bool:
@@ -115,6 +138,22 @@ def stranger_at_address(facts: Facts, limits: Limits) -> Hit | None:
     if "payment_failed" in facts.selectors and not is_one_of_few:
         return None
     return "Only the IP address links this payer to the failed cards", {}
+
+
+@rule()
+def returning_customer(facts: Facts, limits: Limits) -> Hit | None:
+    """The account bought something over a day ago. For a login: it succeeds, from a device that it used then."""
+    return ("The customer was here before", {}) if facts.state.is_returning else None
+
+
+@rule()
+def usually_abroad(facts: Facts, limits: Limits) -> Hit | None:
+    """Over `share` of the site's orders always come from another country than they are billed to."""
+    level = facts.state.cohorts.get("order_abroad")
+    is_abroad = TableInputs.of(facts).text("billed_from") == "abroad"
+    if is_abroad and level and level.baseline and level.baseline.share > limits["share"]:
+        return "Many orders here always come from abroad", {"share": round(level.baseline.share, 2)}
+    return None
 
 
 @rule()

@@ -10,6 +10,8 @@ from scoring.features.facts import Facts
 Limits = Mapping[str, float]
 Hit = tuple[str, dict[str, Any]]
 """A message and the values behind it. Neither may hold an IP address, or anything about another person."""
+STRENGTH = "strength"
+"""A hit that has this value, from 0 to 1, earns only that share of its rule's points."""
 Check = Callable[[Facts, Limits], Hit | None]
 
 

@@ -30,26 +30,28 @@ end
 
 -- For each counter: the cells that this call has finished, and the slot and count of the one that it is filling.
 local added, slots, counts = {}, {}, {}
+local function add(list, slot)
+  for n = 1, #list do
+    local counter = list[n]
+    if slots[counter] == slot then
+      counts[counter] = counts[counter] + 1
+    else
+      added[counter] = slots[counter] and added[counter] .. struct.pack(CELL, slots[counter], counts[counter]) or ''
+      slots[counter], counts[counter] = slot, 1
+    end
+  end
+end
+
 local is_new, logs = {}, {}
 for n, row in ipairs(rows) do
   local hour, slot, ref, markers, cohorts, populations = unpack(row)
   is_new[n] = redis.call('SADD', KEYS[counters + hour], unpack(markers)) == #markers
   if is_new[n] then
-    local log = logs[hour] or {}
-    logs[hour] = log
-    for _, list in ipairs({cohorts, populations}) do
-      for _, counter in ipairs(list) do
-        if slots[counter] == slot then
-          counts[counter] = counts[counter] + 1
-        else
-          local cell = slots[counter] and struct.pack(CELL, slots[counter], counts[counter])
-          added[counter] = cell and added[counter] .. cell or ''
-          slots[counter], counts[counter] = slot, 1
-        end
-        if list == cohorts then log[#log + 1] = string.sub(KEYS[counter], -tag_bytes) end
-      end
-    end
-    log[#log + 1] = ref
+    add(cohorts, slot)
+    add(populations, slot)
+    local log, tags = logs[hour] or {}, ''
+    for _, counter in ipairs(cohorts) do tags = tags .. string.sub(KEYS[counter], -tag_bytes) end
+    log[#log + 1], logs[hour] = tags .. ' ' .. ref .. '\n', log
   end
 end
 

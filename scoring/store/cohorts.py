@@ -8,8 +8,8 @@ a counter for each of its cohorts and one for their population. For each hour a 
 """
 
 import struct
-from collections.abc import AsyncIterator, Iterator, Sequence
-from dataclasses import dataclass, field
+from binascii import b2a_base64
+from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
 from importlib.resources import files
 from typing import Any
 
@@ -20,8 +20,10 @@ from scoring.store.connection import Store
 from scoring.store.keys import SHARD_PREFIXES, Hasher
 from scoring.store.script import Call, Script
 
+EVERYBODY, MEMBERS = "everybody", "members"
+"""The name of the population's counter, and what goes before a cohort's name to count all its members."""
+
 _PREFIXES = SHARD_PREFIXES[4::16]
-SHARDS = len(_PREFIXES)
 _SLOTS_AN_HOUR = 12
 _COUNTER_TTL_S, _LOG_TTL_S = 9 * 86_400, 30 * 3600
 _MOST_LOG_BYTES = 4_000_000
@@ -30,72 +32,100 @@ _CELL = struct.Struct("<iI")
 _SCRIPT = Script(files(__package__).joinpath("cohorts.lua").read_text())
 
 
-def shard_of(identity: str) -> int:
-    return int(identity, 16) % SHARDS
+def cohort_name(by: Sequence[str], traits: Mapping[str, str | None]) -> str | None:
+    """What tells a cohort from the others of its entry. None if the event lacks one of the traits."""
+    if len(by) == 1:
+        return (value := traits[by[0]]) and f"={value}"
+    values = [traits[name] for name in by]
+    return None if None in values else repr(values)
 
 
-def counter_key(hasher: Hasher, shard: int, identity: str, scope: str, values: object) -> bytes:
-    """`values` are the cohort's traits, or else say which other counter of the entry is meant."""
-    return _PREFIXES[shard] + b"k" + hasher.digest(f"{scope}|cohort|{identity}|{values!r}").hex().encode()
+class CounterKeys:
+    """Of one entry of the policy's `cohorts`, in one scope."""
+
+    def __init__(self, hasher: Hasher, identity: str, scope: str) -> None:
+        self.shard = int(identity, 16) % len(_PREFIXES)
+        self._prefix, self._hasher, self._entry = _PREFIXES[self.shard] + b"k", hasher, f"{scope}|cohort|{identity}|"
+
+    def of(self, name: str) -> bytes:
+        return self._prefix + b2a_base64(self._hasher.digest(self._entry + name)[:9], newline=False)
 
 
-def cells_in(stored: bytes) -> Iterator[tuple[int, int]]:
-    return _CELL.iter_unpack(stored)
+def cells_in(stored: bytes) -> Iterable[tuple[int, int]]:
+    return _CELL.iter_unpack(stored) if stored else ()
 
 
-@dataclass
+class Addition:
+    """One more in each of some counters, which are given by their numbers. Only the cohorts' are logged."""
+
+    __slots__ = ("cohorts", "is_new", "populations")
+
+    def __init__(self) -> None:
+        self.cohorts: list[int] = []
+        self.populations: list[int] = []
+        self.is_new = False
+        """After the batch has run: whether it counted."""
+
+
 class CounterShard:
     """Collects one shard's reads and additions in event order."""
 
-    prefix: bytes
-    keys: list[bytes] = field(default_factory=list)
-    stored: list[bytes] = field(default_factory=list)
-    """After the batch has run: what each of `keys` held before it."""
-    is_new: list[bool] = field(default_factory=list)
-    """After the batch has run: for each addition, whether it counted."""
-    _rows: list[tuple[Any, ...]] = field(default_factory=list)
-    _hours: dict[int, int] = field(default_factory=dict)
+    def __init__(self, index: int) -> None:
+        self.index = index
+        self.keys: list[bytes] = []
+        self.stored: list[bytes] = []
+        """After the batch has run: what each of `keys` held before it."""
+        self._additions: list[Addition] = []
+        self._rows: list[tuple[Any, ...]] = []
+        self._hours: dict[int, int] = {}
 
     def open(self, key: bytes) -> int:
         """Ask for a counter, once in a batch. Returns its number, from 1."""
         self.keys.append(key)
         return len(self.keys)
 
-    def add(self, slot: int, ref: bytes, markers: Sequence[bytes], cohorts: list[int], populations: list[int]) -> int:
-        """Add one to these counters, unless the hour has seen any of the markers. Returns its place in `is_new`."""
-        hour = self._hours.setdefault(slot // _SLOTS_AN_HOUR, 2 * len(self._hours) + 1)
-        self._rows.append((hour, slot, f" {ref.hex()}\n", markers, cohorts, populations))
-        return len(self._rows) - 1
+    def add(self, slot: int, ref: bytes, markers: Sequence[bytes]) -> Addition:
+        """An addition to fill in. It counts unless its hour has seen any of the markers."""
+        hour, addition = self._hours.setdefault(slot // _SLOTS_AN_HOUR, 2 * len(self._hours) + 1), Addition()
+        self._rows.append((hour, slot, ref.hex(), markers, addition.cohorts, addition.populations))
+        self._additions.append(addition)
+        return addition
 
     def call(self, marker_ttl_s: int) -> Call:
-        hourly = [key for hour in self._hours for key in (b"%bu%d" % (self.prefix, hour), _log_key(self.prefix, hour))]
+        prefix = _PREFIXES[self.index]
+        hourly = [key for hour in self._hours for key in (b"%bu%d" % (prefix, hour), _log_key(prefix, hour))]
         limits = (_COUNTER_TTL_S, marker_ttl_s, _LOG_TTL_S, _MOST_LOG_BYTES, _TAG_BYTES)
         return self.keys + hourly, [msgpack.packb((len(self.keys), self._rows, *limits), use_bin_type=False)]
 
+    def take(self, reply: bytes) -> None:
+        self.stored, are_new = msgpack.unpackb(reply, raw=True)
+        for addition, is_new in zip(self._additions, are_new, strict=True):
+            addition.is_new = is_new
+
 
 def new_shards() -> list[CounterShard]:
-    return [CounterShard(prefix) for prefix in _PREFIXES]
+    return [CounterShard(index) for index in range(len(_PREFIXES))]
 
 
 async def run(store: Store, shards: Sequence[CounterShard], marker_ttl_s: int) -> None:
     """Takes one round trip."""
     used = [shard for shard in shards if shard.keys]
-    replies = await _SCRIPT.run(store, [shard.call(marker_ttl_s) for shard in used])
-    for shard, reply in zip(used, replies, strict=True):
-        shard.stored, shard.is_new = msgpack.unpackb(reply, raw=True)
+    for shard, reply in zip(used, await _SCRIPT.run(store, [each.call(marker_ttl_s) for each in used]), strict=True):
+        shard.take(reply)
 
 
-async def logged_refs(store: Store, shard: int, key: bytes, from_s: float, until_s: float) -> AsyncIterator[bytes]:
-    """The refs of the events that a counter counted in the hours of these times, last first."""
-    tag = key[-_TAG_BYTES:]
+async def logged_refs(
+    store: Store, keys: CounterKeys, name: str, from_s: float, until_s: float
+) -> AsyncIterator[bytes]:
+    """The refs of the events that a cohort counted in the hours of these times, last first."""
+    tag = keys.of(name)[-_TAG_BYTES:]
     for hour in range(int(until_s // 3600), int(from_s // 3600) - 1, -1):
-        (log,) = await operations.get_all(store, [_log_key(_PREFIXES[shard], hour)])
+        (log,) = await operations.get_all(store, [_log_key(_PREFIXES[keys.shard], hour)])
         end = len(log)
         while (found := log.rfind(tag, 0, end)) >= 0:
             end = log.rfind(b"\n", 0, found) + 1
-            tags, _, ref = log[end : log.index(b"\n", found)].partition(b" ")
-            if tag in tags:
-                yield bytes.fromhex(ref.decode())
+            _, _, ref = log[end : log.index(b"\n", found)].partition(b" ")
+            yield bytes.fromhex(ref.decode())
 
 
 def _log_key(prefix: bytes, hour: int) -> bytes:

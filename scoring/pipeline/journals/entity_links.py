@@ -8,7 +8,7 @@ from schemas.events import Purchase
 from schemas.stripe import StripePayment
 from scoring.entities.network import line_and_subnet
 from scoring.entities.scopes import TEST_PREFIX
-from scoring.features.buyer_history import is_established
+from scoring.features.buyer_history import is_established, purchase_times
 from scoring.pipeline.context import ScoringContext
 from scoring.store.entity_index import SEEN, SIGNED_UP, WITH_IP, WITHOUT_IP, Attempt, IndexShapes, index_key
 from scoring.store.journal import EVERYTHING, ID_OFFSET, NO_TAG, TAG_BYTES, JournalBatch, View, pack_head
@@ -66,14 +66,17 @@ def open_indexes(
 
 
 def read_links(hasher: Hasher, context: ScoringContext, opened: OpenIndexes) -> None:
+    """The event's cohorts must have been read."""
     state = context.facts.state
     if opened.referrer:
         state.shared_with_referrer = _shared_with_referrer(hasher, context, opened, opened.referrer)
     elif "user_id" in opened.of:
         signup = next(opened.of["user_id"].matching(SIGNED_UP), None)
         state.account_age_s = (context.at_us - signup.at_us) / 1e6 if signup else None
-        if isinstance(context.facts.event, Purchase) and context.facts.event.authenticated:
-            state.is_established = is_established(opened.of["user_id"].latest(), context.at_us)
+        if isinstance(event := context.facts.event, Purchase):
+            index = opened.of["user_id"]
+            state.is_established = bool(event.authenticated) and is_established(index.latest(), context.at_us)
+            state.is_returning = bool(state.surge and purchase_times(index.latest(), context.at_us))
     if opened.attempt:
         charges = (entry.id for entry in opened.attempt.latest() if Attempt.unpack(entry.value).is_charge)
         context.earlier_charge = next(charges, None)

@@ -1,4 +1,4 @@
-"""Record the devices and countries that an account has used, and tell how new those of an order are."""
+"""Record the devices and countries that an account has used, and tell how new those of an event are."""
 
 from scoring.pipeline.context import ScoringContext
 from scoring.store.journal import TAG_BYTES, JournalBatch, View, pack_head
@@ -8,7 +8,7 @@ _SETTLED_US = 86_400 * 10**6
 
 
 def open_places(batch: JournalBatch, context: ScoringContext) -> View | None:
-    """Returns the account's journal if the event is an order."""
+    """Returns the account's journal unless the event is a signup."""
     facts, account = context.facts, context.label_digests.get("user_id")
     if account is None or facts.event_type not in ("signup", "login", "order") or "login_failed" in facts.selectors:
         return None
@@ -17,7 +17,7 @@ def open_places(batch: JournalBatch, context: ScoringContext) -> View | None:
     at_s, entry = context.at_us // 10**6, None
     if device and country:
         entry = pack_head(at_s, context.at_us, context.ref) + device[:TAG_BYTES] + country.encode()
-    if facts.event_type == "order":
+    if facts.event_type != "signup":
         return batch.open(places_key(account), SHAPE, max(0, at_s - SHAPE.retention_s), entry)
     if entry:
         batch.record(places_key(account), SHAPE, entry)
@@ -27,9 +27,15 @@ def open_places(batch: JournalBatch, context: ScoringContext) -> View | None:
 def read_places(context: ScoringContext, places: View) -> None:
     """An order that lacks a device or a country is taken to come from where the account was last seen."""
     seen = sorted((entry.at_us, entry.value) for entry in places.latest() if entry.at_us <= context.at_us)
+    state, own = context.facts.state, context.digests.get("device_fingerprint")
+    if context.facts.event_type == "login":
+        if own and state.surge:
+            settled = (place for at_us, place in seen if at_us <= context.at_us - _SETTLED_US)
+            state.is_returning = any(place.startswith(own[:TAG_BYTES]) for place in settled)
+        return
     if not seen:
         return
     device, country = seen[-1][1][:TAG_BYTES], seen[-1][1][TAG_BYTES:]
     known_from_us = next(at_us for at_us, place in seen if place.startswith(device) or place.endswith(country))
     if known_from_us - seen[0][0] >= _SETTLED_US:
-        context.facts.state.new_place_age_s = (context.at_us - known_from_us) / 1e6
+        state.new_place_age_s = (context.at_us - known_from_us) / 1e6
