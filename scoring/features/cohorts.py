@@ -24,10 +24,14 @@ class Cohort:
     min_count: int
     ratio: float
 
+    @property
+    def selection(self) -> str:
+        """The same for all entries that count the same events."""
+        return f"{','.join(sorted(self.events))}|{self.when}"
+
     def narrows(self, other: "Cohort") -> bool:
-        """Whether it counts as the other does, by the same traits and more."""
-        counting = (self.events, self.when, self.distinct, self.mostly)
-        return set(self.by) > set(other.by) and counting == (other.events, other.when, other.distinct, other.mostly)
+        """Whether it counts as another of its selection does, by the same traits and more."""
+        return set(self.by) > set(other.by) and (self.distinct, self.mostly) == (other.distinct, other.mostly)
 
 
 class Baseline(NamedTuple):

@@ -1,5 +1,6 @@
 """All that a rule may know about an event."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from schemas.decisions import Signals, TriRisk
@@ -36,7 +37,7 @@ class StoredState:
     """Whether the account has a settled history of purchases. Only worked out for a buyer who passed 3-D Secure."""
     is_returning: bool = False
     """Whether the account bought, or for a login used this device, over a day ago. Only worked out in a surge."""
-    cohorts: dict[str, CohortLevel] = field(default_factory=dict)
+    cohorts: Mapping[str, CohortLevel] = field(default_factory=dict)
     """By their name in the policy, the event's cohorts that have had three people or more in the last day."""
     surge: Surge | None = None
     new_place_age_s: float | None = None

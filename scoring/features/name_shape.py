@@ -2,6 +2,7 @@
 
 import re
 from functools import lru_cache
+from string import ascii_lowercase, digits
 
 from schemas.parsing.address import Address
 from scoring.features.names import looks_machine_made
@@ -9,14 +10,13 @@ from scoring.lookups.datasets.mail_providers import is_relay
 
 RANDOM_LETTERS, RANDOM_MIX = "random letters", "random letters and digits"
 
-_PIECE = re.compile(r"(?P<word>[^\W\d_]{2,})|(?P<initial>[^\W\d_])|(?P<year>(?:19[4-9]|20[0-2])\d(?!\d))|\d+")
-_SYMBOLS = {"word": "name", "initial": "i", "year": "YYYY"}
-_MOST_DOTS = 2
-_MOST_PIECES = 6
-_MOST_DIGITS = 8
+_CLASSES = str.maketrans(ascii_lowercase + digits, "a" * 26 + "9" * 10)
+_YEAR = re.compile(r"(?<![0-9])(?:19[4-9]|20[0-2])[0-9](?![0-9])")
+_PIECE = re.compile(r"(?P<word>[^\W9Y_]{2,})|(?P<initial>[^\W9Y_])|9+|Y")
+_SYMBOLS = {"word": "name", "initial": "i"}
+_MOST_DOTS, _MOST_PIECES, _MOST_DIGITS = 2, 6, 8
 
 
-@lru_cache(maxsize=4096)
 def name_shape(address: Address) -> str:
     """Such as `name.name9999`, `i.nameYYYY`, `name+tag` or `11 letters`."""
     name = address.untagged
@@ -26,12 +26,19 @@ def name_shape(address: Address) -> str:
         return "many dots"
     if looks_machine_made(name):
         return RANDOM_LETTERS if name.isalpha() else RANDOM_MIX
-    tag = "" if name == address.local else "+tag"
-    if name.isalpha():
-        return f"name{tag}" if tag else f"{len(name)} letters"
-    shape, pieces = _PIECE.subn(_symbol, name)
+    return _template(_YEAR.sub("Y", name).translate(_CLASSES), "" if name == address.local else "+tag")
+
+
+@lru_cache(maxsize=4096)
+def _template(classes: str, tag: str) -> str:
+    """`classes` has an `a` for each Latin letter, a `9` for each digit and a `Y` for a year."""
+    if classes.isalpha() and "Y" not in classes and not tag:
+        return f"{len(classes)} letters"
+    shape, pieces = _PIECE.subn(_symbol, classes)
     return "many pieces" if pieces > _MOST_PIECES else shape + tag
 
 
 def _symbol(piece: re.Match[str]) -> str:
-    return _SYMBOLS[piece.lastgroup] if piece.lastgroup else "9" * min(len(piece[0]), _MOST_DIGITS)
+    if piece.lastgroup:
+        return _SYMBOLS[piece.lastgroup]
+    return "YYYY" if piece[0] == "Y" else piece[0][:_MOST_DIGITS]

@@ -44,17 +44,15 @@ def is_going_on(
     return 2 * count > of_members and count >= cohort.ratio / 2 * baseline.expected((slot - start) * SLOT_S, everybody)
 
 
-def lies_elsewhere(surge: Surge, whole: Baseline, part: Baseline, counts: Sequence[int]) -> bool:
+def lies_elsewhere(surge: Surge, whole: Baseline, part: CohortLevel) -> bool:
     """Whether a narrower cohort within a surging one has far less than its share of the surge.
 
     When one template floods outlook.com, that spares the people there whose names have another shape.
     """
-    predicted = surge.people * part.share / whole.share
-    return (
-        whole.people >= _WELL_KNOWN
-        and predicted >= _ENOUGH_PREDICTED
-        and 3 * counts[WINDOWS_S.index(surge.window_s)] < predicted
-    )
+    if part.baseline is None or whole.people < _WELL_KNOWN:
+        return False
+    predicted = surge.people * part.baseline.share / whole.share
+    return predicted >= _ENOUGH_PREDICTED and 3 * part.counts[WINDOWS_S.index(surge.window_s)] < predicted
 
 
 def best_explanation(surges: Sequence[Surge]) -> Surge:

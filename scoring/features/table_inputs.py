@@ -1,5 +1,6 @@
 """The values of an event that tables and cohorts can name: its entities, fields and traits."""
 
+from collections.abc import Sequence
 from typing import Any, Self
 
 from schemas import Decision
@@ -84,3 +85,12 @@ class TableInputs(EventValues):
         """A number of no known country still counts under its own spelling. Words and runs of one digit do not."""
         phone: str = self.fields["phone"]
         return phone if len(set(filter(str.isdigit, phone))) > 1 else None
+
+
+def texts_of(events: Sequence[TableInputs], name: str) -> list[str | None]:
+    """The same as each event's `text`, for less."""
+    if (trait := TRAITS.get(name)) and isinstance(trait.sample, str):
+        return list(map(trait.read, events))
+    if name in _ENTITIES and name != "phone":
+        return [event.entities.get(name) for event in events]
+    return [event.text(name) for event in events]

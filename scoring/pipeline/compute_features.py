@@ -10,7 +10,7 @@ from scoring.lists import Lists
 from scoring.lookups.findings import Lookups, Subject
 from scoring.pipeline.context import ScoringContext, subject_of
 from scoring.pipeline.journals import entity_links, places, referrals, similar_names
-from scoring.pipeline.journals.cohorts import CohortBatch, OpenCohorts
+from scoring.pipeline.journals.cohorts import CohortBatch
 from scoring.pipeline.journals.tables import OpenTables, TableBatch
 from scoring.policy.compiled import Policy
 from scoring.store.connection import Store
@@ -23,7 +23,6 @@ class _Opened(NamedTuple):
     """What one event will read once the batch has run."""
 
     tables: OpenTables
-    cohorts: OpenCohorts
     indexes: entity_links.OpenIndexes
     neighbours: similar_names.OpenNeighbours
     places: View | None
@@ -67,15 +66,15 @@ class FeatureComputer:
         batch, hasher, moment = JournalBatch(), self._hasher, now(self._clock)
         now_s = moment.timestamp()
         tables = TableBatch(batch, hasher, policy, self._grace_s, now_s)
-        cohorts, keeps_places, opened = CohortBatch(hasher, self._grace_s), policy.has_built_in("NEW_PLACE"), []
+        cohorts, keeps_places, opened = CohortBatch(hasher, self._grace_s, now_s), policy.has_built_in("NEW_PLACE"), []
         for context in contexts:
             plan, inputs = policy.plan(context.facts.event_type, context.facts.selectors), TableInputs.of(context.facts)
             if plan.filters:
                 plan.filters.load(context.facts)
+            cohorts.open(context, plan, inputs)
             opened.append(
                 _Opened(
                     tables.open(context, plan, inputs),
-                    cohorts.open(context, plan, inputs),
                     entity_links.open_indexes(batch, hasher, self._shapes, context, now_s),
                     similar_names.open_neighbours(batch, hasher, context),
                     places.open_places(batch, context) if keeps_places else None,
@@ -95,7 +94,6 @@ class FeatureComputer:
             state.velocity = tables.read(each.tables, context.at_us)
             state.allow_listed = self._lists.matches("allow", context.facts, moment)
             state.block_listed = self._lists.matches("block", context.facts, moment)
-            await cohorts.read(self._store, context, each.cohorts)
             entity_links.read_links(hasher, context, each.indexes)
             similar_names.read_neighbours(context, each.neighbours)
             if each.places:

@@ -52,9 +52,8 @@ class SeriesUse(NamedTuple):
 
 
 class CohortUse(NamedTuple):
-    cohort: Cohort
-    counts: bool
-    """Whether such events add to a surge. Under `mostly`, some are only compared with."""
+    cohorts: tuple[Cohort, ...]
+    """They have one selection."""
     condition: Condition | None
 
 
@@ -66,8 +65,6 @@ class Plan:
     exemptions: tuple[Rule, ...]
     series: tuple[SeriesUse, ...]
     cohorts: tuple[CohortUse, ...]
-    traits: frozenset[str]
-    """All that its cohorts group by or count."""
     variables: Variables | None
     """For the rules' conditions."""
     filters: Variables | None
@@ -153,18 +150,17 @@ class Policy:
             counts = not series.events.isdisjoint(selectors)
             if wanted := tuple(table for table in series.tables if counts or table.name in read):
                 uses.append(SeriesUse(series, counts, self._filters.get(series) if counts else None, wanted))
-        cohorts = [
-            CohortUse(cohort, cohort.mostly in (None, *selectors), self._filters.get(cohort))
-            for cohort in self.cohorts
-            if not cohort.events.isdisjoint(selectors)
-        ]
+        alike: dict[str, list[Cohort]] = {}
+        for cohort in self.cohorts:
+            if not cohort.events.isdisjoint(selectors):
+                alike.setdefault(cohort.selection, []).append(cohort)
+        cohorts = [CohortUse(tuple(each), self._filters.get(each[0])) for each in alike.values()]
         filters = [use.condition for use in uses if use.condition] + [use.condition for use in cohorts if use.condition]
         return Plan(
             rules=tuple(rule for rule in rules if not rule.exempts_from),
             exemptions=tuple(rule for rule in rules if rule.exempts_from),
             series=tuple(uses),
             cohorts=tuple(cohorts),
-            traits=frozenset(name for use in cohorts for name in (*use.cohort.by, use.cohort.distinct) if name),
             variables=self._variables(conditions),
             filters=self._variables(filters),
         )

@@ -1,8 +1,10 @@
--- Counts events in the cohort counters of one shard, as cohorts.py describes. ARGV[1] and the result are MessagePack.
+-- Counts the rows of one tally, as cohorts.py describes. ARGV[1] and the result are MessagePack, and ARGV[2] is for
+-- the log. KEYS holds the counters, then a set of markers for each hour, then the log.
 
 local CELL, CELL_BYTES, MOST_CELLS = '<i4I4', 8, 140 -- A cell is a slot of five minutes and a count.
 local HOUR, QUARTER, DAY = 12, 72, 288
-local counters, rows, counter_ttl, marker_ttl, log_ttl, most_log_bytes, tag_bytes = unpack(cmsgpack.unpack(ARGV[1]))
+local counters, slots, hours, markers, columns, limits = unpack(cmsgpack.unpack(ARGV[1]))
+local counter_ttl, marker_ttl, log_ttl, most_log_bytes = unpack(limits) -- The first three are text.
 
 -- The same counts in at most 104 cells: older ones are merged into hours, then quarters of a day, then dropped.
 local function merged(value)
@@ -28,43 +30,40 @@ for first = 1, counters, 4000 do -- Lua unpacks fewer than 8,000 values at once.
   end
 end
 
+local is_new = {}
+for row = 1, #slots do
+  local own = markers[row]
+  is_new[row] = #own > 0 and redis.call('SADD', KEYS[counters + hours[row]], unpack(own)) == #own
+end
+
 -- For each counter: the cells that this call has finished, and the slot and count of the one that it is filling.
-local added, slots, counts = {}, {}, {}
-local function add(list, slot)
-  for n = 1, #list do
-    local counter = list[n]
-    if slots[counter] == slot then
-      counts[counter] = counts[counter] + 1
-    else
-      added[counter] = slots[counter] and added[counter] .. struct.pack(CELL, slots[counter], counts[counter]) or ''
-      slots[counter], counts[counter] = slot, 1
+local added, slot_of, count_of = {}, {}, {}
+local function add(counter, slot)
+  if slot_of[counter] == slot then
+    count_of[counter] = count_of[counter] + 1
+  else
+    added[counter] = slot_of[counter] and added[counter] .. struct.pack(CELL, slot_of[counter], count_of[counter]) or ''
+    slot_of[counter], count_of[counter] = slot, 1
+  end
+end
+
+for _, column in ipairs(columns) do
+  local population, numbers = unpack(column)
+  for row = 1, #numbers do
+    if is_new[row] and numbers[row] > 0 then
+      add(numbers[row], slots[row])
+      if population > 0 then add(population, slots[row]) end
     end
   end
 end
 
-local is_new, logs = {}, {}
-for n, row in ipairs(rows) do
-  local hour, slot, ref, markers, cohorts, populations = unpack(row)
-  is_new[n] = redis.call('SADD', KEYS[counters + hour], unpack(markers)) == #markers
-  if is_new[n] then
-    add(cohorts, slot)
-    add(populations, slot)
-    local log, tags = logs[hour] or {}, ''
-    for _, counter in ipairs(cohorts) do tags = tags .. string.sub(KEYS[counter], -tag_bytes) end
-    log[#log + 1], logs[hour] = tags .. ' ' .. ref .. '\n', log
-  end
-end
-
 for counter, cells in pairs(added) do
-  local value = stored[counter] .. cells .. struct.pack(CELL, slots[counter], counts[counter])
+  local value = stored[counter] .. cells .. struct.pack(CELL, slot_of[counter], count_of[counter])
   redis.call('SET', KEYS[counter], #value > MOST_CELLS * CELL_BYTES and merged(value) or value, 'EX', counter_ttl)
 end
-for hour, log in pairs(logs) do
-  local markers, members = KEYS[counters + hour], KEYS[counters + hour + 1]
-  redis.call('EXPIRE', markers, marker_ttl)
-  if redis.call('STRLEN', members) < most_log_bytes then
-    redis.call('APPEND', members, table.concat(log))
-    redis.call('EXPIRE', members, log_ttl)
-  end
+for n = counters + 1, #KEYS - 1 do redis.call('EXPIRE', KEYS[n], marker_ttl) end
+if redis.call('STRLEN', KEYS[#KEYS]) < most_log_bytes then
+  redis.call('APPEND', KEYS[#KEYS], ARGV[2])
+  redis.call('EXPIRE', KEYS[#KEYS], log_ttl)
 end
 return cmsgpack.pack({stored, is_new})

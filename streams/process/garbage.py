@@ -9,4 +9,4 @@ def collect_rarely() -> None:
     A batch holds many thousands of short-lived objects, which the default thresholds would scan over and over.
     """
     gc.freeze()
-    gc.set_threshold(50_000, 10, 10)
+    gc.set_threshold(500_000, 10, 10)

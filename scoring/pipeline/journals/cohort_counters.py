@@ -1,60 +1,123 @@
 """The cohort counters that one batch reads and adds to."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
+from scoring.features import screening
 from scoring.features.baselines import Past, baseline_of, past_of
 from scoring.features.cohort_counts import HOUR, Counts
-from scoring.features.cohorts import Baseline, Cohort
+from scoring.features.cohorts import Baseline, Cohort, CohortLevel
 from scoring.store import operations
-from scoring.store.cohorts import EVERYBODY, CounterKeys, CounterShard, cells_in
+from scoring.store.cohorts import CohortName, CounterKeys, Tally, cells_in
 from scoring.store.connection import Store
 
 
-class Counter(Counts):
-    """`load` gives it what the store held, and then the batch's events are added to it one by one."""
+class Counter:
+    """Gives each row the counts that it would have seen by itself. Asking in the order of the rows is cheapest."""
 
-    __slots__ = ("_baseline", "_compared_with", "number")
+    def __init__(self, tally: Tally, number: int, rows: Sequence[int]) -> None:
+        self._tally, self._number, self._rows = tally, number, rows
+        self._counts, self._added = Counts(cells_in(tally.stored[number])), 0
+        self._baseline: tuple[Past, Baseline] | None = None
 
-    def __init__(self, number: int) -> None:
-        self.number = number
-        """In its shard."""
-        self._compared_with: Past | None = None
+    def at(self, row: int) -> Counts:
+        """With all rows up to this one."""
+        rows, tally = self._rows, self._tally
+        if self._added and rows[self._added - 1] > row:
+            self._counts, self._added, self._baseline = Counts(cells_in(tally.stored[self._number])), 0, None
+        while self._added < len(rows) and rows[self._added] <= row:
+            if tally.is_new[rows[self._added]]:
+                self._counts.add(tally.slots[rows[self._added]])
+            self._added += 1
+        return self._counts
 
-    def baseline(self, past: Past) -> Baseline:
-        if self._compared_with is not past:
-            self._compared_with, self._baseline = past, baseline_of(self, past)
-        return self._baseline
+    def baseline(self, row: int, past: Past) -> Baseline:
+        counts = self.at(row)
+        if self._baseline is None or self._baseline[0] != past:
+            self._baseline = past, baseline_of(counts, past)
+        return self._baseline[1]
 
 
-class Population(dict[str, Counter]):
-    """The counters of one entry of the policy's `cohorts` in one scope, by name. Asking for one opens it."""
+class Population:
+    """The cohorts of one entry of the policy, for the rows of a tally. Ask it only once that has run."""
 
-    def __init__(self, cohort: Cohort, keys: CounterKeys, shard: CounterShard) -> None:
-        self.cohort, self.shard, self._keys = cohort, shard, keys
-        self.everybody = self[EVERYBODY]
-        self._untouched: dict[str, Counts] = {}
-        self._hour: int | None = None
-        self._past: Past | None = None
+    def __init__(
+        self,
+        cohort: Cohort,
+        keys: CounterKeys,
+        tally: Tally,
+        names: Sequence[CohortName | None],
+        counts: Sequence[bool],
+    ) -> None:
+        """`names` has each row's cohort. Under `mostly`, `counts` says whether the row adds to a surge."""
+        self.cohort, self.tally, self.names, self._keys, self._counts = cohort, tally, names, keys, counts
+        self._rows: dict[CohortName, list[int]] = defaultdict(list)
+        for row, name in enumerate(names):
+            if name:
+                self._rows[name].append(row)
+        (self._everybody_number,) = tally.open(keys.of([""], "everybody"))
+        self._numbers = self._member_numbers = self._open("")
+        if cohort.mostly:
+            self._member_numbers = self._open("members")
+            tally.add_column([self._numbers[name] * is_one for name, is_one in zip(names, counts, strict=True)])
+        tally.add_column(list(map(self._member_numbers.__getitem__, names)), self._everybody_number)
+        self._counters: dict[int, Counter] = {}
+        self._unopened: dict[CohortName, Counts] = {}
+        self._past: tuple[int, Past | None] | None = None
 
-    def __missing__(self, name: str) -> Counter:
-        counter = self[name] = Counter(self.shard.open(self._keys.of(name)))
-        return counter
+    def _open(self, part: str) -> dict[CohortName | None, int]:
+        numbers: dict[CohortName | None, int] = {None: 0}
+        numbers.update(zip(self._rows, self.tally.open(self._keys.of(self._rows, part)), strict=True))
+        return numbers
 
-    def load(self) -> None:
-        stored = self.shard.stored
-        for counter in self.values():
-            counter.load(cells_in(stored[counter.number - 1]))
+    def everybody(self, row: int) -> Counts:
+        if (number := self._everybody_number) not in self._counters:
+            self._counters[number] = Counter(self.tally, number, [row for row, name in enumerate(self.names) if name])
+        return self._counters[number].at(row)
 
-    def past(self, slot: int) -> Past | None:
-        if self._hour != slot // HOUR:
-            self._hour, past = slot // HOUR, past_of(self.everybody, slot)
-            if past != self._past:  # The counters keep their baselines for as long as it is the same object.
-                self._past = past
-        return self._past
+    def members(self, name: CohortName) -> Counter:
+        if (number := self._member_numbers[name]) not in self._counters:
+            self._counters[number] = Counter(self.tally, number, self._rows[name])
+        return self._counters[number]
 
-    async def counts_of(self, store: Store, names: Sequence[str]) -> list[Counts]:
-        """Once the batch has run: of cohorts that it need not have opened."""
-        unread = [name for name in names if name not in self and name not in self._untouched]
-        for name, stored in zip(unread, await operations.get_all(store, list(map(self._keys.of, unread))), strict=True):
-            self._untouched[name] = Counts(cells_in(stored))
-        return [self[name] if name in self else self._untouched[name] for name in names]
+    def counter(self, name: CohortName) -> Counter:
+        """The same as `members`, except under `mostly`."""
+        if (number := self._numbers[name]) not in self._counters:
+            self._counters[number] = Counter(self.tally, number, [row for row in self._rows[name] if self._counts[row]])
+        return self._counters[number]
+
+    def past(self, row: int) -> Past | None:
+        slot = self.tally.slots[row]
+        if self._past is None or self._past[0] != slot // HOUR:
+            self._past = slot // HOUR, past_of(self.everybody(row), slot)
+        return self._past[1]
+
+    def level(self, row: int) -> CohortLevel | None:
+        """None if the row is in no cohort."""
+        if (name := self.names[row]) is None:
+            return None
+        slot, counter, past = self.tally.slots[row], self.counter(name), self.past(row)
+        counts = counter.at(row).in_windows(slot)
+        members = self.members(name).at(row).in_windows(slot) if self.cohort.mostly else counts
+        return CohortLevel(counts, self.everybody(row).in_windows(slot), past and counter.baseline(row, past), members)
+
+    def suspects(self) -> Iterator[int]:
+        """The rows whose cohorts may surge. It is far cheaper to rule a cohort out for all rows at once."""
+        cohort, slots, stored = self.cohort, self.tally.slots, self.tally.stored
+        pasts = screening.pasts_before(Counts(cells_in(stored[self._everybody_number])), slots)
+        first_slot = min(slots)
+        if pasts is not None and not pasts:
+            return
+        for name, rows in self._rows.items():
+            cells = stored[self._numbers[name]]
+            if cells or len(rows) >= cohort.min_count:
+                added = sorted([slots[row] for row in rows if self._counts[row]])
+                if screening.may_surge(cohort, Counts(cells_in(cells)), added, first_slot, pasts):
+                    yield from rows
+
+    async def counts_of(self, store: Store, names: Sequence[CohortName], row: int) -> list[Counts]:
+        """Of cohorts that the batch need not have opened."""
+        unread = [name for name in names if name not in self._numbers and name not in self._unopened]
+        for name, stored in zip(unread, await operations.get_all(store, self._keys.of(unread)), strict=True):
+            self._unopened[name] = Counts(cells_in(stored))
+        return [self.counter(name).at(row) if name in self._numbers else self._unopened[name] for name in names]

@@ -46,7 +46,8 @@ _STATE = TypeAdapter(StoredState)
 def pack_pending(facts: Facts) -> bytes:
     """What a record must keep for the event to be judged again without being counted again."""
     history = {key: getattr(facts.state, field) for key, field in _HISTORY.items()}
-    return to_json({"event": facts.event, "history": history} | {name: getattr(facts.state, name) for name in _LATER})
+    later = {name: getattr(facts.state, name) for name in _LATER} | {"cohorts": dict(facts.state.cohorts)}
+    return to_json({"event": facts.event, "history": history} | later)
 
 
 class EnrichmentReviser:
