@@ -1,7 +1,6 @@
 """What is usual for a cohort: its share of the week before the last day, or of as much past as the store has."""
 
 import math
-from itertools import pairwise
 from typing import NamedTuple
 
 from scoring.features.cohort_counts import DAY, HOUR, QUARTER, SLOT_S, Counts, rounded, window_starts
@@ -12,6 +11,7 @@ _WINDOWS_BY_AGE = ((42 * HOUR, 4), (12 * HOUR, 3), (3 * HOUR, 2))
 """How many windows a history of each age leaves room for."""
 _LEAST_PERIODS = 3
 _LEAST_POPULATION = 50
+_ALWAYS_USUAL = 2
 _STEADY_FOR, _STEADY_PEOPLE, _STEADY_A_DAY = 5 * HOUR, 5, 2
 
 
@@ -38,23 +38,22 @@ def past_of(population: Counts, slot: int) -> Past | None:
     length = next((each for each in (DAY, QUARTER) if end - first >= _LEAST_PERIODS * each), HOUR)
     end -= end % min(length, QUARTER)
     bounds = (first, *reversed(range(end, first + length // 2, -length)))
-    populations = tuple(population.before(end) - population.before(start) for start, end in pairwise(bounds))
+    populations = tuple(population.between(bounds))
     return Past(bounds, populations, windows) if sum(populations) >= _LEAST_POPULATION else None
 
 
 def baseline_of(cohort: Counts, past: Past) -> Baseline:
     """No period counts for much more than the median one, so an attack teaches nothing until it fills most of them."""
     span = past.bounds[-1] - past.bounds[0]
-    people = 0.0
-    if cohort.before(past.bounds[-1]):
-        counts = [end - start for start, end in pairwise(map(cohort.before, past.bounds))]
-        periods = [
-            (count, population) for count, population in zip(counts, past.populations, strict=True) if population
-        ]
-        shares = sorted(count / population for count, population in periods)
-        median = shares[(len(shares) - 1) // 2]
-        for count, population in periods:
-            expected = 1.5 * median * population
-            people += min(count, expected + 2 * math.sqrt(expected) + 2)
+    counts = cohort.between(past.bounds)
+    people: float = sum(counts)
+    if max(counts) > _ALWAYS_USUAL:
+        shares = sorted(
+            [count / everybody for count, everybody in zip(counts, past.populations, strict=True) if everybody]
+        )
+        median, people = shares[(len(shares) - 1) // 2], 0
+        for count, everybody in zip(counts, past.populations, strict=True):
+            expected = 1.5 * median * everybody
+            people += min(count, expected + 2 * math.sqrt(expected) + _ALWAYS_USUAL)
     is_steady = span >= _STEADY_FOR and people >= max(_STEADY_PEOPLE, _STEADY_A_DAY * span / DAY)
     return Baseline(people, sum(past.populations), span * SLOT_S, past.windows, is_steady)

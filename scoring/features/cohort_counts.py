@@ -7,7 +7,7 @@ is rounded at least as far, so that no answer depends on whether they have been 
 from bisect import bisect_left
 from collections.abc import Iterable
 from functools import lru_cache
-from itertools import accumulate
+from operator import sub
 
 SLOT_S = 300
 HOUR, QUARTER, DAY = 12, 72, 288
@@ -33,18 +33,15 @@ class Counts:
     __slots__ = ("_before", "_slots", "total")
 
     def __init__(self, cells: Iterable[tuple[int, int]] = ()) -> None:
-        self.load(cells)
-
-    def load(self, cells: Iterable[tuple[int, int]]) -> None:
         """Each cell is a slot and a count. They come in any order, and a slot can have several."""
         self._slots: list[int] = []
         self._before = [0]
         """How many came before each slot, and at the end how many there are in all."""
-        if cells := sorted(cells):
-            slots, counts = zip(*cells, strict=True)
-            self._slots += slots
-            self._before += accumulate(counts)
-        self.total = self._before[-1]
+        self.total = 0
+        for slot, count in sorted(cells):
+            self.total += count
+            self._slots.append(slot)
+            self._before.append(self.total)
 
     def add(self, slot: int) -> None:
         slots, before = self._slots, self._before
@@ -63,6 +60,12 @@ class Counts:
 
     def before(self, slot: int) -> int:
         return self._before[bisect_left(self._slots, slot)]
+
+    def between(self, bounds: Iterable[int]) -> list[int]:
+        """From each of these slots until the next."""
+        slots, before = self._slots, self._before
+        totals = [before[bisect_left(slots, bound)] for bound in bounds]
+        return list(map(sub, totals[1:], totals))
 
     def in_windows(self, slot: int) -> tuple[int, ...]:
         """For each of `WINDOWS_S` that ends with this slot."""

@@ -28,6 +28,8 @@ def may_surge(cohort: Cohort, stored: Counts, added: Sequence[int], first_slot: 
         return True
     for past in pasts:
         baseline = baseline_of(stored, past)
+        if cohort.ratio * baseline.share > 1:
+            continue
         enough_a_second = cohort.ratio * baseline.share * baseline.usual_population(1)
         for window_s, start in zip(WINDOWS_S[: baseline.windows], starts, strict=False):
             lacking = (

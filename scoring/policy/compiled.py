@@ -64,6 +64,7 @@ class Plan:
     rules: tuple[Rule, ...]
     exemptions: tuple[Rule, ...]
     series: tuple[SeriesUse, ...]
+    table_names: tuple[str, ...]
     cohorts: tuple[CohortUse, ...]
     variables: Variables | None
     """For the rules' conditions."""
@@ -160,6 +161,7 @@ class Policy:
             rules=tuple(rule for rule in rules if not rule.exempts_from),
             exemptions=tuple(rule for rule in rules if rule.exempts_from),
             series=tuple(uses),
+            table_names=tuple(table.name for use in uses for table in use.tables),
             cohorts=tuple(cohorts),
             variables=self._variables(conditions),
             filters=self._variables(filters),

@@ -103,7 +103,7 @@ class Population:
 
     def suspects(self) -> Iterator[int]:
         """The rows whose cohorts may surge. It is far cheaper to rule a cohort out for all rows at once."""
-        cohort, slots, stored = self.cohort, self.tally.slots, self.tally.stored
+        cohort, slots, stored, is_new = self.cohort, self.tally.slots, self.tally.stored, self.tally.is_new
         pasts = screening.pasts_before(Counts(cells_in(stored[self._everybody_number])), slots)
         first_slot = min(slots)
         if pasts is not None and not pasts:
@@ -111,7 +111,7 @@ class Population:
         for name, rows in self._rows.items():
             cells = stored[self._numbers[name]]
             if cells or len(rows) >= cohort.min_count:
-                added = sorted([slots[row] for row in rows if self._counts[row]])
+                added = sorted([slots[row] for row in rows if is_new[row] and self._counts[row]])
                 if screening.may_surge(cohort, Counts(cells_in(cells)), added, first_slot, pasts):
                     yield from rows
 

@@ -15,9 +15,9 @@ from scoring.store.keys import Hasher
 from scoring.store.label_changes import Membership
 
 _OF_ONE_PAYER = {("account",), ("device_fingerprint",), ("payment_intent",)}
-_OpenSeries = tuple[Sequence[Table], View | None, View | None]
-"""Some tables, their key's entries and its label changes. The entries are None if the event lacks the key."""
-OpenTables = tuple[list[_OpenSeries], list[OpenSiteTables]]
+_OpenSeries = tuple[Sequence[Table], View, View | None]
+"""Some tables, their key's entries and its label changes."""
+OpenTables = tuple[Sequence[str], list[_OpenSeries], list[OpenSiteTables]]
 
 
 class TableBatch:
@@ -31,15 +31,14 @@ class TableBatch:
 
     def open(self, context: ScoringContext, plan: Plan, inputs: TableInputs) -> OpenTables:
         """The plan's filters must hold the event."""
-        facts, at_s = context.facts, context.at_us // 10**6
+        facts, at_s, scope = context.facts, context.at_us // 10**6, context.scope
         head = pack_head(at_s, context.at_us, context.entry_id)
         keyed: list[_OpenSeries] = []
         site_wide = []
         for series, counts, condition, tables in plan.series:
             if (key := series.key_of(inputs)) is None:
-                keyed.append((tables, None, None))
                 continue
-            digest, value = series.digest(self._hasher, key, context.scope), None
+            digest, value = series.digest(self._hasher, key, scope), None
             if counts and (condition is None or holds(f"velocity.{tables[0].name}", condition, plan.filters, facts)):
                 value = self._value(context, inputs, series)
             if series.holds == "event" and value:
@@ -56,16 +55,13 @@ class TableBatch:
                 shape = known_fraud.changes_shape(series, self._grace_s)
                 changes = self._journals.open(label_changes.changes_key(digest), shape, since_s)
             keyed.append((tables, entries, changes))
-        return keyed, site_wide
+        return plan.table_names, keyed, site_wide
 
     def read(self, opened: OpenTables, at_us: int) -> dict[str, TableValue]:
-        keyed, site_wide = opened
-        results: dict[str, TableValue] = {}
+        names, keyed, site_wide = opened
+        results: dict[str, TableValue] = dict.fromkeys(names)
         for tables, entries, changes in keyed:
-            if entries is None:
-                for table in tables:
-                    results[table.name] = None
-            elif changes is None:
+            if changes is None:
                 windows.measure(entries, tables, at_us, results)
             else:
                 windows.measure(entries, tables, at_us, results, known_fraud.known_fraud(changes, at_us))
