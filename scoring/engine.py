@@ -44,6 +44,7 @@ from scoring.store.embedded import embedded_store
 from scoring.store.entity_index import IndexShapes
 from scoring.store.keys import Hasher
 from scoring.stored_config import StoredConfig
+from scoring.surge_members import SurgeMembers
 
 _LARGEST_BATCH = 1000
 
@@ -73,6 +74,7 @@ class Engine:
         self.policies, self.lists = policies, Lists(store)
         self.board = Board(store, hasher, settings, clock)
         self.archive = Archive(store, hasher, scopes, shapes, grace_s, policies)
+        self.surges = SurgeMembers(store, hasher, self.archive, clock)
         self.labels = Labels(store, hasher, scopes, shapes, policies, label_lifetime_s, clock)
         self._config = StoredConfig(store, hasher, policies, self.lists)
         remember_s = seconds(settings.forget_retention_days)

@@ -19,6 +19,7 @@ import streams
 from schemas.events import BUILT_IN_MODELS, BaseEvent, CustomEvent
 from schemas.stripe import StripePayment
 from scoring.environment import EnvSettings
+from scoring.features.traits import TRAITS
 from scoring.policy.compiled import Policy
 from scoring.policy.defaults import default_layer
 from scoring.policy.settings import Overrides
@@ -101,17 +102,27 @@ def rules() -> str:
             lambda m, r=rule: f"{r.limits[m[1]]} ({m[0]})" if m[1] in r.limits else m[0],
             RULES[code].about,
         )
-        unless = f" Not beside {', '.join(rule.unless)}." if rule.unless else ""
-        rule_rows.append((f"`{code}`", rule.family, ", ".join(rule.events), points, about + unless))
+        named = {"Not beside": rule.unless, "Silences": rule.silences, "Softens": rule.softens}
+        about += "".join(f" {verb} {', '.join(codes)}." for verb, codes in named.items() if codes)
+        points += ", challenge only" * rule.challenge_only
+        rule_rows.append((f"`{code}`", rule.family, ", ".join(rule.events), points, about))
     table_rows = (
         (f"`{name}`", ", ".join(spec.events), default_layer().content["velocity"][name]["window"], spec.description)
         for name, spec in document.velocity.items()
+    )
+    cohort_rows = (
+        (f"`{name}`", ", ".join(spec.events), spec.description, spec.min_count, f"{spec.ratio:g}")
+        for name, spec in document.cohorts.items()
     )
     return (
         "## Reason codes\n\n"
         + table(("Code", "Family", "Events", "Points", "Fires when"), rule_rows)
         + "\n## Velocity tables\n\n"
         + table(("Table", "Events", "Window", "Holds"), table_rows)
+        + "\n## Default cohorts\n\n"
+        + table(("Cohort", "Events", "Grouped", "`min_count`", "`ratio`"), cohort_rows)
+        + "\n## Traits\n\nTables and cohorts can group by these, beside the entities and the event's fields.\n\n"
+        + table(("Trait", "Is"), ((f"`{name}`", trait.read.__doc__) for name, trait in TRAITS.items()))
     )
 
 

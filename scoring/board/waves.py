@@ -50,8 +50,12 @@ def _without(names: set[str | None], stored: bytes) -> bytes:
     if not stored:
         return stored
     alert = AttackWaveAlert.model_validate_json(stored)
-    changes = {
+    changes: dict[str, object] = {
         "key": "[forgotten]" if alert.data.key in names else alert.data.key,
         "accounts": [account for account in alert.data.accounts if account not in names],
     }
+    if cohort := alert.data.cohort:
+        traits = {trait: "[forgotten]" if value in names else value for trait, value in cohort.traits.items()}
+        let_in = [event for event in cohort.let_in if event.account is None or event.account not in names]
+        changes["cohort"] = cohort.model_copy(update={"traits": traits, "let_in": let_in})
     return alert.model_copy(update={"data": alert.data.model_copy(update=changes)}).model_dump_json().encode()

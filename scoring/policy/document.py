@@ -148,6 +148,12 @@ class CohortSpec(_Part):
     ratio: Annotated[StrictFloat, Field(ge=1.5, le=10**6)] = 5
     mode: Literal["enforce", "off"] = "enforce"
 
+    @property
+    def description(self) -> str:
+        """How it groups and counts, in a few words."""
+        parts = {"by": " and ".join(self.by), "when": self.when, "once for each": self.distinct, "mostly": self.mostly}
+        return ", ".join(f"{word} {value}" for word, value in parts.items() if value)
+
 
 class RuleSpec(_Part):
     """Any further key is one of a built-in rule's own limits."""

@@ -9,7 +9,7 @@ a counter for each of its cohorts and one for their population. A shard also has
 
 import struct
 from binascii import b2a_base64
-from collections.abc import AsyncIterator, Iterable, Sequence
+from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
 from importlib.resources import files
 
 import msgpack
@@ -23,7 +23,7 @@ CohortName = str | tuple[str | None, ...]
 """The value of a cohort's one trait, or the values of its several."""
 
 _PREFIXES = SHARD_PREFIXES[4::16]
-_SLOT_S, _SLOTS_AN_HOUR = 300, 12
+_SLOTS_AN_HOUR = 12
 _COUNTER_TTL_S, _LOG_HOURS = 9 * 86_400, 26
 _MOST_LOG_BYTES = 4_000_000
 _TAG_BYTES = 6
@@ -85,7 +85,7 @@ class Tally:
         keys = self._keys + [b"%bu%b:%d" % (self._prefix, self._name, hour) for hour in places]
         limits = (str(_COUNTER_TTL_S), str(marker_ttl_s), str(_LOG_HOURS * 3600), _MOST_LOG_BYTES)
         counting = (len(self._keys), self.slots, hours, self._markers, self._columns, limits)
-        logged = (max(self.slots), [key[-_TAG_BYTES:] for key in self._keys], self._refs, self._columns)
+        logged = (self.slots, [key[-_TAG_BYTES:] for key in self._keys], self._refs, self._columns)
         arguments = [msgpack.packb(counting, use_bin_type=False), msgpack.packb(logged)]
         return [*keys, _log_key(self._prefix, int(now_s // 3600))], arguments
 
@@ -99,22 +99,26 @@ async def run(store: Store, tallies: Sequence[Tally], marker_ttl_s: int, now_s: 
 
 
 async def logged_refs(
-    store: Store, keys: CounterKeys, name: CohortName, from_s: float, now_s: float
+    store: Store, keys: CounterKeys, name: CohortName, slots: range, now_s: float
 ) -> AsyncIterator[bytes]:
-    """The refs of a cohort's logged events, last sent first. Some may repeat, or be from before `from_s`."""
+    """The refs of a cohort's logged events in these slots, last sent first. Some may repeat."""
     tag, this_hour = keys.of([name])[0][-_TAG_BYTES:], int(now_s // 3600)
     for hour in range(this_hour + 1, this_hour - _LOG_HOURS, -1):  # A worker's clock may be a little ahead.
         (log,) = await operations.get_all(store, [_log_key(_PREFIXES[keys.shard], hour)])
-        if tag not in log:
-            continue
-        tallies = msgpack.Unpacker(max_buffer_size=len(log))
-        tallies.feed(log)
-        for last_slot, tags, refs, columns in reversed(list(tallies)):
-            if (last_slot + 1) * _SLOT_S > from_s and tag in tags:
-                number = tags.index(tag) + 1
-                for _, numbers in columns:
-                    for ref in reversed([ref for ref, own in zip(refs, numbers, strict=True) if own == number]):
-                        yield ref
+        if tag in log:
+            for ref in reversed([ref for slot, ref in _logged(log, tag) if slot in slots]):
+                yield ref
+
+
+def _logged(log: bytes, tag: bytes) -> Iterator[tuple[int, bytes]]:
+    """The slot and ref of each row that names the counter whose key ends in `tag`."""
+    tallies = msgpack.Unpacker(max_buffer_size=len(log))
+    tallies.feed(log)
+    for slots, tags, refs, columns in tallies:
+        if tag in tags:
+            number = tags.index(tag) + 1
+            for _, numbers in columns:
+                yield from ((slot, ref) for slot, ref, own in zip(slots, refs, numbers, strict=True) if own == number)
 
 
 def _log_key(prefix: bytes, hour: int) -> bytes:

@@ -18,7 +18,7 @@ from streams.agents.outlet import letter_for
 from streams.watcher import metrics
 from streams.watcher.servers import Servers
 from streams.watcher.waves.bursts import Quiet, bounded, bursts, unsuppressed
-from streams.watcher.waves.description import describe
+from streams.watcher.waves.description import describe, describe_surge
 from streams.watcher.waves.settings import WaveSettings
 from streams.watcher.waves.sightings import Sighting, Sightings, WaveKey
 from streams.watcher.waves.table import WaveTable
@@ -60,7 +60,10 @@ class Detector:
             else:
                 records[sightings.key].append(record)
                 seen[sightings.key] += sightings.seen
-        alerts = [alert for key in seen for alert in await self._count(key, seen[key], records[key])]
+        alerts = []
+        for key in seen:
+            count = self._count_surge if key.cohort else self._count
+            alerts += await count(key, seen[key], records[key])
         for table in self.tables.values():
             await self._servers.health.retrying(table.confirm)
         await self._announce(alerts)
@@ -89,6 +92,28 @@ class Detector:
                 if (window := after.get(number, Window())) != before.get(number):
                     table[name, self._range(number)] = window.model_dump_json().encode()
         return [wave.alert for wave in waves.values() if wave.offset >= records[0].offset]
+
+    async def _count_surge(self, key: WaveKey, new: list[Sighting], records: Sequence[Record]) -> list[str]:
+        """The same for a cohort. Its one wave stands for as long as the surge goes on, so it has a single window."""
+        engine, gap_s = self._servers.engine, self._settings.wave_memory_s
+        table, place = self.tables[key.dimension], (key.digest(engine), self._range(0))
+        window = Window.model_validate_json(table.data.get(place) or "{}")
+        seen, wave = window.seen, window.wave
+        alerts = [wave.alert] if wave and wave.offset >= records[0].offset else []
+        for each in sorted(new, key=lambda each: each.at_s):
+            if wave and each.at_s < wave.quiet.until_s:
+                wave = wave._replace(quiet=wave.quiet._replace(until_s=max(wave.quiet.until_s, each.at_s + gap_s)))
+                continue
+            seen = unsuppressed([*(other for other in seen if other.at_s > each.at_s - gap_s), each], ())
+            if len(seen) > self._settings.wave_surge_limit:
+                alert = await self._servers.health.retrying(partial(describe_surge, engine, key, seen))
+                wave = Raised(Quiet(0, seen[-1].at_s + gap_s), records[-1].offset, alert.model_dump_json())
+                alerts.append(wave.alert)
+                metrics.WAVES.labels(key.dimension).inc()
+                seen = []
+        with self._app.handling(records[-1]):
+            table[place] = Window(seen=seen, wave=wave).model_dump_json().encode()
+        return alerts
 
     def _windows_around(self, table: WaveTable, name: str, seen: Iterable[Sighting]) -> dict[int, Window]:
         numbers = {self._number(each.at_s) for each in seen}

@@ -24,8 +24,13 @@ class WaveSettings(EnvSettings):
     """The same for an inbox."""
     wave_referrals_limit: _Limit = 10
     """The same for suspicious referrals, whoever made them."""
+    wave_surge_limit: _Limit = 2
+    """More decisions than this that one cohort's surge has flagged are a wave."""
     wave_memory_s: int = Field(default=6 * 3600, ge=1)
-    """How long after its last write a window stays in its table and changelog. At least twice `WAVE_WINDOW_S`."""
+    """How long after its last write a window stays in its table and changelog. At least twice `WAVE_WINDOW_S`.
+
+    A surge has also ended when it has flagged nothing for this long.
+    """
 
     @model_validator(mode="after")
     def _remembers_long_enough(self) -> Self:

@@ -1,5 +1,6 @@
 """Decisions come keyed by event id. This sends the flagged ones on, keyed by what they have in common."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -22,6 +23,13 @@ ENTITY_OF: dict[WaveDimension, Searchable] = {
     "email": "email",
 }
 _MOST_PER_RECORD = 100
+_COHORT = "cohort:"
+# Readers of release 0.1 know only these dimensions, so a surge takes the nearest, and its table too.
+_NEAREST: dict[str, WaveDimension] = {
+    "ip_address": "ip",
+    **dict.fromkeys(("subnet", "network", "network_kind", "ip_host"), "subnet"),
+    **dict.fromkeys(("email", "email_domain", "private_domain", "top_level_domain", "name_shape"), "email"),
+}
 
 
 class WaveKey(NamedTuple):
@@ -29,6 +37,12 @@ class WaveKey(NamedTuple):
     value: str
     scope: str
     """The engine's: it keeps Stripe's test mode and each Connect account apart."""
+
+    @property
+    def cohort(self) -> str | None:
+        """For a surge, the name of its cohort in the policy."""
+        match = re.fullmatch(rf"{_COHORT}(\w+):[0-9a-f]{{20}}", self.value)
+        return match[1] if match else None
 
     def digest(self, engine: Engine) -> str:
         return engine.hasher.digest(f"wave|{self.scope}|{self.dimension}|{self.value}").hex()
@@ -74,8 +88,7 @@ class Sorter:
         for (decision, keys), scope in zip(flagged, scopes, strict=True):
             if scope is not None:
                 sighting = _sighting(engine, decision)
-                for dimension, value in keys.items():
-                    line = keys["ip"] if dimension == "subnet" else None
+                for dimension, value, line in keys:
                     by_key[WaveKey(dimension, value, scope)].append(sighting._replace(line=line))
         await self._servers.publish(list(self._combined(by_key)))
         await self._servers.dead_letter(unreadable)
@@ -87,15 +100,29 @@ class Sorter:
                 yield self._topic, key.digest(self._servers.engine), value.encode()
 
 
-def _keys_of(engine: Engine, decision: Decision) -> dict[WaveDimension, str]:
-    """Empty unless it counts. Raises `ValueError` for an IP address that no worker would write."""
-    keys: dict[WaveDimension, str] = {}
-    if decision.review is None:
-        if decision.risk_summary.level != "LOW":
-            entities = engine.archive.entities_of(decision)
-            keys = {dimension: entities[entity] for dimension, entity in ENTITY_OF.items() if entity in entities}
-        if decision.referral and decision.referral.is_suspicious:
-            keys["referrals"] = "all"
+def _keys_of(engine: Engine, decision: Decision) -> list[tuple[WaveDimension, str, str | None]]:
+    """Each key's dimension and value, and the sighting's `line`. Empty unless the decision counts.
+
+    Raises `ValueError` for an IP address that no worker would write.
+    """
+    keys: list[tuple[WaveDimension, str, str | None]] = []
+    if decision.review is not None:
+        return keys
+    is_flagged = decision.risk_summary.level != "LOW"
+    if is_flagged and (surge := engine.surges.surge_of(decision)):
+        nearest: WaveDimension = next((_NEAREST[name] for name in _NEAREST if name in surge.traits), "device")
+        digest = engine.hasher.digest(repr((surge.reason.meta["cohort_id"], surge.traits)))
+        keys.append((nearest, f"{_COHORT}{surge.reason.meta['cohort']}:{digest.hex()}", None))
+        # What only the surge has flagged is no wave on its address or device as well.
+        other_points = sum(reason.points for reason in decision.reasons) - surge.reason.points
+        is_flagged = other_points > engine.policy.document.low_max
+    if is_flagged:
+        entities = engine.archive.entities_of(decision)
+        for dimension, entity in ENTITY_OF.items():
+            if entity in entities:
+                keys.append((dimension, entities[entity], entities["ip_address"] if dimension == "subnet" else None))
+    if decision.referral and decision.referral.is_suspicious:
+        keys.append(("referrals", "all", None))
     return keys
 
 
