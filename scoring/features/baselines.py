@@ -11,7 +11,9 @@ _WINDOWS_BY_AGE = ((42 * HOUR, 4), (12 * HOUR, 3), (3 * HOUR, 2))
 """How many windows a history of each age leaves room for."""
 _LEAST_PERIODS = 3
 _LEAST_POPULATION = 50
+_USUAL_AFTER_DAYS = 5
 _ALWAYS_USUAL = 2
+"""So many people in a period always count."""
 _STEADY_FOR, _STEADY_PEOPLE, _STEADY_A_DAY = 5 * HOUR, 5, 2
 
 
@@ -37,13 +39,18 @@ def past_of(population: Counts, slot: int) -> Past | None:
     end = window_starts(hour)[windows - 1]
     length = next((each for each in (DAY, QUARTER) if end - first >= _LEAST_PERIODS * each), HOUR)
     end -= end % min(length, QUARTER)
+    first = max(first, end - _WEEK)
     bounds = (first, *reversed(range(end, first + length // 2, -length)))
     populations = tuple(population.between(bounds))
     return Past(bounds, populations, windows) if sum(populations) >= _LEAST_POPULATION else None
 
 
 def baseline_of(cohort: Counts, past: Past) -> Baseline:
-    """No period counts for much more than the median one, so an attack teaches nothing until it fills most of them."""
+    """No period counts for much more than a typical one, so that an attack teaches nothing.
+
+    The typical day is the fifth busiest: a working week is usual, and anything shorter is not. Among shorter periods,
+    which follow the rhythm of the day, it is the median.
+    """
     span = past.bounds[-1] - past.bounds[0]
     counts = cohort.between(past.bounds)
     people: float = sum(counts)
@@ -51,9 +58,10 @@ def baseline_of(cohort: Counts, past: Past) -> Baseline:
         shares = sorted(
             [count / everybody for count, everybody in zip(counts, past.populations, strict=True) if everybody]
         )
-        median, people = shares[(len(shares) - 1) // 2], 0
+        is_in_days = past.bounds[-1] - past.bounds[-2] >= DAY
+        typical, people = shares[max(0, len(shares) - _USUAL_AFTER_DAYS) if is_in_days else (len(shares) - 1) // 2], 0
         for count, everybody in zip(counts, past.populations, strict=True):
-            expected = 1.5 * median * everybody
+            expected = 1.5 * typical * everybody
             people += min(count, expected + 2 * math.sqrt(expected) + _ALWAYS_USUAL)
     is_steady = span >= _STEADY_FOR and people >= max(_STEADY_PEOPLE, _STEADY_A_DAY * span / DAY)
     return Baseline(people, sum(past.populations), span * SLOT_S, past.windows, is_steady)

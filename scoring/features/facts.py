@@ -72,6 +72,12 @@ class Facts:
     in_high_risk_country: bool = field(init=False)
 
     @property
+    def has_common_fingerprint(self) -> bool:
+        """Whether many people always come with this device's fingerprint, so that it ties nobody together."""
+        level = self.state.cohorts.get("device")
+        return level is not None and level.is_always_busy
+
+    @property
     def billing_country(self) -> str | None:
         return self.event.billing_country if isinstance(self.event, Purchase) else None
 

@@ -8,8 +8,6 @@ from schemas.parsing.address import Address
 from scoring.features.names import looks_machine_made
 from scoring.lookups.datasets.mail_providers import is_relay
 
-RANDOM_LETTERS, RANDOM_MIX = "random letters", "random letters and digits"
-
 _CLASSES = str.maketrans(ascii_lowercase + digits, "a" * 26 + "9" * 10)
 _YEAR = re.compile(r"(?<![0-9])(?:19[4-9]|20[0-2])[0-9](?![0-9])")
 _PIECE = re.compile(r"(?P<word>[^\W9Y_]{2,})|(?P<initial>[^\W9Y_])|9+|Y")
@@ -22,10 +20,10 @@ def name_shape(address: Address) -> str:
     name = address.untagged
     if is_relay(address.domain):
         return "privacy relay"
+    if looks_machine_made(name):
+        return "random"
     if name.count(".") > _MOST_DOTS:
         return "many dots"
-    if looks_machine_made(name):
-        return RANDOM_LETTERS if name.isalpha() else RANDOM_MIX
     return _template(_YEAR.sub("Y", name).translate(_CLASSES), "" if name == address.local else "+tag")
 
 

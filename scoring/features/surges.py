@@ -3,13 +3,15 @@
 import math
 from collections.abc import Sequence
 
-from scoring.features.cohort_counts import SLOT_S, Counts, rounded
+from scoring.features.cohort_counts import HOUR, SLOT_S, Counts, rounded
 from scoring.features.cohorts import WINDOWS_S, Baseline, Cohort, CohortLevel, Surge
 
 _ENOUGH_EVIDENCE = 11.0
 """Chance alone gives this about once in 700,000 tries."""
 _USUAL_PEAK, _MOST_LIFT = 1.5, 3
 _LATEST = 4
+_LONGEST_PAUSE = 3
+"""Beyond an hour, in multiples of the time that the few people before it took."""
 _WELL_KNOWN, _ENOUGH_PREDICTED = 30, 4
 _NEARLY_AS_STRONG = 0.75
 
@@ -37,7 +39,10 @@ def is_going_on(
     cohort: Cohort, counts: Counts, members: Counts, population: Counts, baseline: Baseline, slot: int
 ) -> bool:
     """Whether its latest few people came fast too. A burst stays in the day's window long after it has ended."""
-    start = rounded(counts.start_of_latest(min(_LATEST, cohort.min_count), slot), slot)
+    previous, start = (rounded(counts.start_of_latest(n, slot), slot) for n in (2, min(_LATEST, cohort.min_count)))
+    earlier = rounded(counts.start_of_latest(cohort.min_count, slot), slot)
+    if slot - previous > HOUR + _LONGEST_PAUSE * (previous - earlier):
+        return False
     count, of_members, everybody = (
         each.before(slot + 1) - each.before(start) for each in (counts, members, population)
     )

@@ -1,6 +1,7 @@
 """Traits: what tables and cohorts can name beside entities and fields. Each follows from the event alone."""
 
 from collections.abc import Callable, Mapping
+from string import digits
 from typing import Any, NamedTuple
 
 from schemas.parsing.address import Address
@@ -68,8 +69,16 @@ def person(event: EventValues) -> str | None:
 
 @trait()
 def name_shape(event: EventValues) -> str | None:
-    """The template of the name before the @, such as `name.name9999`, `i.nameYYYY` or `random letters`."""
+    """The template of the name before the @, such as `name.name9999`, `i.nameYYYY` or `random`."""
     return shapes.name_shape(event.address) if event.address and "email" in event.entities else None
+
+
+@trait()
+def name_digits(event: EventValues) -> str | None:
+    """How many digits end the name before the @."""
+    if event.address is None or "email" not in event.entities:
+        return None
+    return f"{len(event.address.local) - len(event.address.local.rstrip(digits))} digits"
 
 
 @trait()

@@ -15,7 +15,7 @@ NUMBER = struct.Struct(">d")
 TAGGED, NUMBERED = struct.Struct(f">Iq11x{TAG_BYTES}s"), struct.Struct(">Iq11xd")
 """An entry's mark, time and value."""
 _BUSY = 200
-_GROWING = frozenset({"count", "distinct", "sum"})
+_GROWING = frozenset({"count", "distinct", "repeats", "sum"})
 _OF_NO_EVENT = dict.fromkeys(("count", "distinct", "repeats", "sum", "fraud_count"), 0)
 _NONE_KNOWN: Set[bytes] = frozenset()
 
@@ -138,12 +138,15 @@ class _SortedEntries:
         return total
 
     def total(self, table: Table, end_us: int) -> int | float:
-        """A count, a distinct count or a sum."""
+        """A count of events, of distinct values or of repeats, or a sum."""
         first, last = self._window(table, end_us)
         if table.aggregate == "count":
             return last - first
         if table.aggregate == "distinct":
             return self._distinct(first, last)
+        if table.aggregate == "repeats":
+            distinct = self._distinct(first, last)
+            return 0 if distinct == last - first else last - first - distinct - self._values[first:last].count(NO_TAG)
         return as_table_value(math.fsum(self._values[first:last]))
 
     def aggregate(self, table: Table, end_us: int, known_fraud: Set[bytes]) -> TableValue:
@@ -153,8 +156,6 @@ class _SortedEntries:
         if first == last:
             return _OF_NO_EVENT.get(table.aggregate)
         match table.aggregate:
-            case "repeats":
-                return last - first - self._values[first:last].count(NO_TAG) - self._distinct(first, last)
             case "last":
                 return as_table_value((end_us - self._times[last - 1]) / 1e6)
             case "first":

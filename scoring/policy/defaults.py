@@ -55,4 +55,7 @@ def with_chosen_defaults(layers: Sequence[Layer]) -> list[Layer]:
     for section, kept in (("rules", rules), ("velocity", FIRST_TABLES), ("cohorts", frozenset())):
         later = _built_in()[section].keys() - kept
         content[section] = {name: entry for name, entry in content[section].items() if name not in later}
+    if "SURGE" in content["rules"]:
+        surge = content["rules"]["SURGE"]
+        content["rules"]["SURGE"] = surge | {"unless": [code for code in surge["unless"] if code in rules]}
     return [Layer(defaults.name, content), *others]

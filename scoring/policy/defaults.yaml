@@ -111,6 +111,7 @@ cohorts:
   signup_phone_prefix: {events: [signup], by: phone_prefix}
   signup_phone_kind: {events: [signup], by: phone_kind}
   signup_name_shape: {events: [signup], by: name_shape}
+  signup_name_digits: {events: [signup], by: name_digits}
   signup_form_fill: {events: [signup], by: form_fill_band}
   signup_captcha: {events: [signup], by: captcha_band}
   signup_shape_domain: {events: [signup], by: [name_shape, email_domain]}
@@ -134,7 +135,7 @@ cohorts:
   login_network: {events: [login], by: network, mostly: login_failed}
   login_browser: {events: [login], by: browser, mostly: login_failed}
 
-  device: {events: [signup, order, payment], by: device_fingerprint}
+  device: {events: [any], by: device_fingerprint}
 
 # A rule with a `limit` fires above it. `max_points` lowers a rule's points for one event type. A rule is quiet when
 # one of its `unless` rules fires. The points of a `challenge_only` rule never take a score above `medium_max`.

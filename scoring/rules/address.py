@@ -63,16 +63,11 @@ def high_entropy_local_part(facts: Facts, limits: Limits) -> Hit | None:
 
 @rule()
 def random_name(facts: Facts, limits: Limits) -> Hit | None:
-    """Beside `HIGH_ENTROPY_LOCAL_PART`: the name mixes letters and digits at random, or is one of several such."""
-    if not (facts.address and facts.signals.is_machine_made):
+    """Three or more machine-made names in a day, where that is not usual. Some honest people have such a name too."""
+    level = facts.state.cohorts.get("signup_name_shape") if facts.signals.is_machine_made else None
+    if level is None or level.is_always_busy:
         return None
-    if not facts.address.untagged.isalpha():
-        return "The name is a random mix of letters and other characters", {}
-    # Some people's names look random too, so one of letters alone is not enough.
-    level = facts.state.cohorts.get("signup_name_shape")
-    if level and not level.is_always_busy:
-        return f"{level.counts[DAY]} signups in a day have names of random letters", {"count": level.counts[DAY]}
-    return None
+    return f"{level.counts[DAY]} signups in a day have such random names", {"count": level.counts[DAY]}
 
 
 @rule()

@@ -18,10 +18,7 @@ _ENOUGH_LOGINS = 5
 @rule()
 def common_fingerprint(facts: Facts, limits: Limits) -> Hit | None:
     """People have long come with this fingerprint at this pace, as when a whole phone model shares it."""
-    level = facts.state.cohorts.get("device")
-    if level and level.is_always_busy and level.baseline:
-        return "Many people share this fingerprint all the time", {"share": round(level.baseline.share, 4)}
-    return None
+    return ("Many people share this fingerprint all the time", {}) if facts.has_common_fingerprint else None
 
 
 @rule()

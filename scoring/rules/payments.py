@@ -1,5 +1,7 @@
 """Payments: Radar's verdict, the card's checks, and card testing."""
 
+from collections.abc import Mapping
+
 from schemas import declines
 from schemas.stripe import Radar, StripePayment
 from scoring.features.facts import Facts
@@ -77,7 +79,10 @@ def reported_card(facts: Facts, limits: Limits) -> Hit | None:
     return None
 
 
-_TESTING = {
+_CardLimits = Mapping[str, tuple[str, str]]
+"""For each table, the key of its limit and what it counts."""
+
+_FAILED: _CardLimits = {
     "failed_cards_user_1h": ("limit", "different cards failed for this account in an hour"),
     "failed_cards_email_1h": ("limit", "different cards failed for this inbox in an hour"),
     "failed_cards_intent_24h": ("limit", "different cards failed on this payment intent in 24 hours"),
@@ -86,37 +91,35 @@ _TESTING = {
     "failed_cards_device_1h": ("limit", "different cards failed on this device in an hour"),
     "failed_cards_ip_1h": ("ip_limit", "different cards failed from this IP in an hour"),
 }
+_USED: _CardLimits = {
+    "cards_account_24h": ("limit", "different cards for this account in 24 hours"),
+    "cards_device_24h": ("limit", "different cards on this device in 24 hours"),
+    "cards_ip_1h": ("ip_limit", "different cards from this IP in an hour"),
+}
 
 
-@rule(*_TESTING, compared={table: key for table, (key, _) in _TESTING.items()})
+@rule(*_FAILED, compared={table: key for table, (key, _) in _FAILED.items()})
 def card_testing(facts: Facts, limits: Limits) -> Hit | None:
     """Over `limit` distinct cards failed for the account, inbox or device in an hour, or on an intent or session.
 
     Or in an hour, over `ip_limit` failed for the IP, or this card had over `guess_limit` wrong codes or dates.
     """
-    for table, (key, what) in _TESTING.items():
-        if (hit := over(facts, table, limits[key], what)) and not _is_common_device(facts, table):
-            return hit
-    return None
+    return _first_over(facts, _FAILED, limits)
 
 
-@rule("cards_account_24h", "cards_device_24h", "cards_ip_1h")
+@rule(*_USED)
 def many_cards(facts: Facts, limits: Limits) -> Hit | None:
     """Over `limit` cards for the account or device in 24 hours, or `ip_limit` for the IP in an hour, failed or not."""
-    for table, key, what in (
-        ("cards_account_24h", "limit", "for this account in 24 hours"),
-        ("cards_device_24h", "limit", "on this device in 24 hours"),
-        ("cards_ip_1h", "ip_limit", "from this IP in an hour"),
-    ):
-        if (hit := over(facts, table, limits[key], f"different cards {what}")) and not _is_common_device(facts, table):
+    return _first_over(facts, _USED, limits)
+
+
+def _first_over(facts: Facts, tables: _CardLimits, limits: Limits) -> Hit | None:
+    for table, (key, what) in tables.items():
+        if (hit := over(facts, table, limits[key], what)) and not (
+            "_device_" in table and facts.has_common_fingerprint
+        ):
             return hit
     return None
-
-
-def _is_common_device(facts: Facts, table: str) -> bool:
-    """Whether the table is a device's, and that fingerprint is one that many people always share."""
-    level = facts.state.cohorts.get("device")
-    return "_device_" in table and level is not None and level.is_always_busy
 
 
 @rule()

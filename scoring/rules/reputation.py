@@ -35,8 +35,10 @@ def fraud_account(facts: Facts, limits: Limits) -> Hit | None:
 
 @rule()
 def linked_to_fraud(facts: Facts, limits: Limits) -> Hit | None:
-    """Confirmed fraud used the same inbox, phone, device or card."""
+    """Confirmed fraud used the same inbox, phone, device or card. Not a fingerprint that many people always share."""
     shared = [_NOUNS[entity] for entity in facts.state.labelled if entity in _NOUNS]
+    if "device" in shared and facts.has_common_fingerprint:
+        shared.remove("device")
     return (f"Confirmed fraud used the same {' and '.join(shared)}", {"shared": shared}) if shared else None
 
 

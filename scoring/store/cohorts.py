@@ -122,4 +122,4 @@ def _logged(log: bytes, tag: bytes) -> Iterator[tuple[int, bytes]]:
 
 
 def _log_key(prefix: bytes, hour: int) -> bytes:
-    return b"%bl%d" % (prefix, hour)
+    return b"%bj%d" % (prefix, hour)

@@ -136,4 +136,6 @@ def test_the_first_defaults_have_its_rules_points_and_limits(release):
             rule["events"] = ["signup", "order", "payment"]
         if rule.get("unless") == ["EMAIL_TYPO"]:
             del rule["unless"]
+        for key in ("resends", "guess_limit"):  # Limits on tables that these defaults lack.
+            rule.pop(key, None)
     assert {key: new[key] for key in old} == old

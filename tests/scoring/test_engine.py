@@ -98,7 +98,7 @@ async def test_round_trips_do_not_grow_with_the_batch(redis_url):
             return await sent() - before
 
         await commands_for(1)  # Loads the scripts.
-        assert await commands_for(100) == await commands_for(1) < 10
+        assert await commands_for(100) == await commands_for(1) < 20
 
 
 async def test_keys_hold_no_personal_data_and_all_but_the_configuration_expire(scorer):

@@ -124,7 +124,7 @@ async def test_only_the_types_in_lookup_events_are_looked_up_and_enriched(open_s
 
 
 async def test_failed_logins_are_challenged_only_above_their_limits(scorer):
-    guesses = await scorer.all(*(login(n, n, False, user_id="u0") for n in range(12)))
+    guesses = await scorer.all(*(login(n, n, False, user_id="u0", ip_address="73.3.3.3") for n in range(12)))
     stuffing = await scorer.all(*(login(n, n, False, user_id=None, ip_address="73.1.1.1") for n in range(20, 32)))
     for decisions, code in ((guesses, "PASSWORD_GUESSING"), (stuffing, "CREDENTIAL_STUFFING")):
         assert list(map(codes, decisions)) == [set()] * 10 + [{code}] * 2

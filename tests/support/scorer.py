@@ -7,6 +7,9 @@ from schemas import Ignored, read_event
 from scoring import Outcome
 from scoring.store.records import DecisionRecord
 
+REORDER = {"EARLY_REORDER", "BUSY_HOUR", "BUSY_DAY"}
+"""The few points that any quick run of orders earns."""
+
 
 class Clock:
     """Starts at the real time, and moves only when told to."""

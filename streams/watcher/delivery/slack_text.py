@@ -55,6 +55,9 @@ def _decision(decision: Decision) -> str:
 
 def _wave(wave: AttackWave) -> str:
     what = f"flagged events on {wave.dimension} {_text(wave.key)}"
+    if cohort := wave.cohort:
+        traits = _text(", ".join(cohort.traits.values()))
+        what = f"flagged in a surge of {_text(cohort.name)} {traits}, and {len(cohort.let_in)} let in before"
     parts = (
         f"{wave.count} {'suspicious referrals' if wave.dimension == 'referrals' else what}{_mode(wave.livemode)}",
         f"since {wave.window_start:%Y-%m-%d %H:%M} UTC",

@@ -15,6 +15,7 @@ WINDOW_S = 60
 AGGREGATES = {
     "count": {},
     "distinct": {"distinct": "metadata.kind"},
+    "repeats": {"repeats": "metadata.kind"},
     **{name: {name: "amount"} for name in ("sum", "mean", "max", "min")},
     **{name: {"since": name} for name in ("last", "first")},
     **{f"fraud_{name}": {"fraud": name} for name in ("count", "share")},
@@ -38,7 +39,9 @@ class Spec(NamedTuple):
         return table | when | {"include_current": self.includes_current} | more
 
 
-SPECS = [Spec(*each) for each in product(AGGREGATES, KEYS, (False, True), (False, True))]
+SPECS = [
+    Spec(*each) for each in product(AGGREGATES, KEYS, (False, True), (False, True)) if each[:2] != ("repeats", "site")
+]
 
 
 def policy_of(specs, **more):
@@ -53,7 +56,7 @@ def key_of(spec, event):
 def is_counted(spec, event):
     if spec.is_filtered and not (event["amount"] or 0) > 300:
         return False
-    if spec.aggregate == "distinct":
+    if spec.aggregate in ("distinct", "repeats"):
         return "kind" in event["metadata"]
     return event["amount"] is not None or spec.aggregate not in ("sum", "mean", "max", "min")
 
@@ -83,11 +86,12 @@ def reference(spec, earlier, reviews, event, cap):
         window = window if spec.key == "site" else window[-cap:]
         amounts, times = [each["amount"] for each in window], [each["occurred_at"] for each in window]
         frauds = sum(is_known_fraud(each, reviews, at) for each in window)
-        if not window and spec.aggregate not in ("count", "distinct", "sum", "fraud_count"):
+        if not window and spec.aggregate not in ("count", "distinct", "repeats", "sum", "fraud_count"):
             return None
         return {
             "count": lambda: len(window),
             "distinct": lambda: len({each["metadata"]["kind"] for each in window}),
+            "repeats": lambda: len(window) - len({each["metadata"]["kind"] for each in window}),
             "sum": lambda: sum(amounts),
             "mean": lambda: fmean(amounts),
             "max": lambda: max(amounts),
@@ -98,7 +102,7 @@ def reference(spec, earlier, reviews, event, cap):
             "fraud_share": lambda: frauds / len(window),
         }[spec.aggregate]()
 
-    looks_ahead = spec.aggregate in ("count", "distinct", "sum") and spec.key != "site"
+    looks_ahead = spec.aggregate in ("count", "distinct", "repeats", "sum") and spec.key != "site"
     if looks_ahead and includes_current and is_counted(spec, event):
         return max(over(at), over(max(each["occurred_at"] for each in peers if each["occurred_at"] < at + WINDOW_S)))
     return over(at)

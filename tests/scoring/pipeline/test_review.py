@@ -19,7 +19,7 @@ from tests.support.events import (
     stripe_event,
     with_fields,
 )
-from tests.support.scorer import alerts, codes, verdict
+from tests.support.scorer import REORDER, alerts, codes, verdict
 
 
 async def test_a_review_sets_the_action_and_nothing_else(scorer):
@@ -51,7 +51,7 @@ async def test_confirmed_fraud_blocks_the_account_and_marks_what_it_used_until_c
     ]
     (cleared,) = await scorer.outcomes(feedback("s0", "legit", 3 * DAY))
     assert (alerts(cleared), cleared.decision.revision) == (["fraud_cleared"], 3)
-    assert [codes(each) for each in await scorer.all(*probes(2))] == [set()] * 4
+    assert [codes(each) - REORDER for each in await scorer.all(*probes(2))] == [set()] * 4
 
 
 async def test_clearing_one_event_leaves_the_marks_of_another(scorer):

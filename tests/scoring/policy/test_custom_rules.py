@@ -30,7 +30,7 @@ def failures(cause):
         ("event.referral.kind == 'customer'", referred(0), signup(1)),
         ("event.radar.risk_score >= 60", charge(0, outcome={"risk_score": 60}), charge(1)),
         ("event.type == 'signup' && !has(event.phone)", signup(0), signup(1, phone="+12025550123")),
-        ("event.user_agent.lowerAscii().contains('curl')", signup(0, user_agent="Curl/8"), signup(1, user_agent="x")),
+        ("event.user_agent.lowerAscii().contains('acme')", signup(0, user_agent="Acme/8"), signup(1, user_agent="x")),
         ("event.email_domain in lists.rivals", signup(0, email="a@mail.rival.co.uk"), signup(1)),
         ("lists.rivals.exists(d, event.email.endsWith(d))", signup(0, email="a@rival.co.uk"), signup(1)),
         ("event.occurred_at.getHours() == 9", signup(0), signup(1, 3600)),

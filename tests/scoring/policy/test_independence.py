@@ -85,6 +85,7 @@ async def test_a_rule_fires_as_its_text_does_in_a_whole_context(open_scorer, see
     random = Random(seed)
     metadata = [random_metadata(random) for _ in range(9)]
     scorer = await open_scorer(with_rules({"ALL": "size(velocity) > 0"}))
+    await scorer.all(*strangers(99, metadata))  # The first order of all lacks the site's usual amount.
     every_table = [decision.velocity for decision in await scorer.all(*strangers(0, metadata))]
 
     fired = 0

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.support.events import HOUR, MINUTE, START, address, charge, order, signup
-from tests.support.scorer import alerts, codes, verdict
+from tests.support.scorer import REORDER, alerts, codes, verdict
 
 CLOUD, PRIVATE_RELAY, GERMAN_HOME = "159.65.10.20", "172.224.226.1", "91.10.20.30"
 
@@ -33,7 +33,7 @@ async def test_failed_payments_count_from_stripe_and_elsewhere_for_an_hour(score
     later = [order(0, at, event_id=f"at{at}") for at in (25, 40, HOUR + 1)]
     orders = [each for each in await scorer.all(*events, *later) if each.event_type == "order"]
     assert [each.velocity["failed_payments_user_1h"] for each in orders] == [2, 2, 3, 2]
-    assert [bool(codes(each)) for each in orders] == [False, False, True, False]
+    assert [bool(codes(each) - REORDER) for each in orders] == [False, False, True, False]
 
 
 @pytest.mark.parametrize(
@@ -56,8 +56,8 @@ async def test_countries_differ_only_when_both_are_known(scorer, fields, fires):
 async def test_the_order_checks_together_never_block(scorer):
     orders = [order(0, 10 + n, event_id=f"o{n}", billing_country="DE") for n in range(11)]
     last = await scorer.last(*(decline(n, n) for n in range(3)), *orders)
-    assert len(last.reasons) == 4
-    assert (*verdict(last), last.capped) == (70, "CHALLENGE", {"order_checks": 70})
+    assert len(codes(last) - REORDER) == 4
+    assert (*verdict(last), last.capped) == (70, "CHALLENGE", {"order_checks": 70, "challenge_only": 70})
 
 
 async def test_a_high_risk_country_blocks(open_scorer):
@@ -82,7 +82,7 @@ async def test_an_instant_order_is_low_alone_but_outweighs_a_datacenter(scorer):
     _, instant, later, hosted = await scorer.all(
         signup(0), order(0, 5), order(0, 5 * MINUTE, event_id="later"), order(1, ip_address=CLOUD)
     )
-    assert (codes(instant), codes(later), codes(hosted)) == ({"INSTANT_ORDER"}, set(), {"DATACENTER_IP"})
+    assert (codes(instant), codes(later) - REORDER, codes(hosted)) == ({"INSTANT_ORDER"}, set(), {"DATACENTER_IP"})
     assert hosted.risk_summary.score < instant.risk_summary.score
     assert instant.risk_summary.level == "LOW"
 

@@ -132,7 +132,7 @@ async def test_card_testing_blocks_by_account_inbox_or_ip(scorer, shared, first_
 
 async def test_retrying_one_card_or_many_slowly_is_not_card_testing(scorer):
     retries = [charge(n, n, failed=True) for n in range(10)]
-    slowly = [charge(n, n * HOUR, True, f"card-{n}") for n in range(10, 20)]
+    slowly = [charge(n, n * 9 * HOUR, True, f"card-{n}") for n in range(10, 20)]
     assert {each.risk_summary.action for each in await scorer.all(*retries, *slowly)} == {"ALLOW"}
 
 
