@@ -64,4 +64,6 @@ def baseline_of(cohort: Counts, past: Past) -> Baseline:
             expected = 1.5 * typical * everybody
             people += min(count, expected + 2 * math.sqrt(expected) + _ALWAYS_USUAL)
     is_steady = span >= _STEADY_FOR and people >= max(_STEADY_PEOPLE, _STEADY_A_DAY * span / DAY)
+    if span < _LEAST_PERIODS * QUARTER:  # A few hours prove little, unless the cohort was there in the first of them.
+        is_steady = is_steady and counts[0] + 1 > people * past.populations[0] / sum(past.populations) / 3
     return Baseline(people, sum(past.populations), span * SLOT_S, past.windows, is_steady)

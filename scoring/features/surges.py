@@ -10,8 +10,8 @@ _ENOUGH_EVIDENCE = 11.0
 """Chance alone gives this about once in 700,000 tries."""
 _USUAL_PEAK, _MOST_LIFT = 1.5, 3
 _LATEST = 4
-_LONGEST_PAUSE = 3
-"""Beyond an hour, in multiples of the time that the few people before it took."""
+_LONGEST_PAUSE = 8
+"""Beyond an hour, in multiples of the usual gap between a surge's people."""
 _WELL_KNOWN, _ENOUGH_PREDICTED = 30, 4
 _NEARLY_AS_STRONG = 0.75
 
@@ -35,28 +35,35 @@ def surge_of(cohort: Cohort, level: CohortLevel, baseline: Baseline) -> Surge | 
     return best
 
 
+def has_paused(surge: Surge, counts: Counts, slot: int) -> bool:
+    """Whether the cohort's last person came far longer ago than its people were apart in the middle of the surge.
+
+    A burst stays in the day's window long after it has ended.
+    """
+    places = (2, surge.people // 4 + 1, surge.people * 3 // 4 + 1)
+    previous, late, early = (rounded(counts.start_of_latest(place, slot), slot) for place in places)
+    return slot - previous > HOUR + _LONGEST_PAUSE * (late - early) / (surge.people / 2)
+
+
 def is_going_on(
     cohort: Cohort, counts: Counts, members: Counts, population: Counts, baseline: Baseline, slot: int
 ) -> bool:
-    """Whether its latest few people came fast too. A burst stays in the day's window long after it has ended."""
-    previous, start = (rounded(counts.start_of_latest(n, slot), slot) for n in (2, min(_LATEST, cohort.min_count)))
-    earlier = rounded(counts.start_of_latest(cohort.min_count, slot), slot)
-    if slot - previous > HOUR + _LONGEST_PAUSE * (previous - earlier):
-        return False
+    """Whether its latest few people are above its usual share too."""
+    start = rounded(counts.start_of_latest(min(_LATEST, cohort.min_count), slot), slot)
     count, of_members, everybody = (
         each.before(slot + 1) - each.before(start) for each in (counts, members, population)
     )
     return 2 * count > of_members and count >= cohort.ratio / 2 * baseline.expected((slot - start) * SLOT_S, everybody)
 
 
-def lies_elsewhere(surge: Surge, whole: Baseline, part: CohortLevel) -> bool:
+def lies_elsewhere(surge: Surge, whole: CohortLevel, part: CohortLevel) -> bool:
     """Whether a narrower cohort within a surging one has far less than its share of the surge.
 
     When one template floods outlook.com, that spares the people there whose names have another shape.
     """
-    if part.baseline is None or whole.people < _WELL_KNOWN:
+    if part.baseline is None or whole.baseline is None or whole.baseline.people < _WELL_KNOWN:
         return False
-    predicted = surge.people * part.baseline.share / whole.share
+    predicted = surge.people * part.baseline.share / whole.baseline.share
     return predicted >= _ENOUGH_PREDICTED and 3 * part.counts[WINDOWS_S.index(surge.window_s)] < predicted
 
 

@@ -92,12 +92,15 @@ class CohortBatch:
         await cohorts.run(store, tallies, self._grace_s, self._now_s)
         found: dict[ScoringContext, list[Surge]] = defaultdict(list)
         for selection in self._selections.values():
+            surging: dict[int, dict[Cohort, Surge]] = defaultdict(dict)
             for population in selection.populations.values():
                 for row in sorted(population.suspects()):
                     if surge := await _surge_at(store, selection, population, row):
-                        found[selection.events[row].context].append(surge)
+                        surging[row][population.cohort] = surge
+            for row in sorted(surging):
+                found[selection.events[row].context] += _own_surges(selection.populations, row, surging[row])
         for context, each in found.items():
-            context.facts.state.surge = surges.best_explanation(each)
+            context.facts.state.surge = surges.best_explanation(each) if each else None
 
     def _tallies(self, scope: str, selection: _Selection) -> list[Tally]:
         """Cohorts that count people share a tally, if they are in one shard."""
@@ -146,7 +149,7 @@ def _names(columns: Sequence[Sequence[str | None]]) -> Sequence[CohortName | Non
 
 
 async def _surge_at(store: Store, selection: _Selection, population: Population, row: int) -> Surge | None:
-    """None too if it has ended, lies in another part of the cohort, or is a browser's new release."""
+    """None too if it has ended, or is a browser's new release."""
     cohort, name, level, past = population.cohort, population.names[row], population.level(row), population.past(row)
     if not (name and level and past and (baseline := level.baseline) and surges.surge_of(cohort, level, baseline)):
         return None
@@ -163,7 +166,19 @@ async def _surge_at(store: Store, selection: _Selection, population: Population,
         baseline = baseline._replace(people=min(baseline.people + inherited, baseline.population))
     counts, members = population.counter(name).at(row), population.members(name).at(row)
     surge = surges.surge_of(cohort, level, baseline)
-    if surge is None or not surges.is_going_on(cohort, counts, members, population.everybody(row), baseline, slot):
+    if surge is None or surges.has_paused(surge, counts, slot):
         return None
-    parts = (other.level(row) for other in selection.populations.values() if other.cohort.narrows(cohort))
-    return None if any(part and surges.lies_elsewhere(surge, baseline, part) for part in parts) else surge
+    return surge if surges.is_going_on(cohort, counts, members, population.everybody(row), baseline, slot) else None
+
+
+def _own_surges(populations: Mapping[str, Population], row: int, surging: Mapping[Cohort, Surge]) -> list[Surge]:
+    """Without the surges that lie in another part of their cohort than the row, and those in its narrower cohorts."""
+    elsewhere = []
+    for cohort, surge in surging.items():
+        parts = [level for each in populations.values() if each.cohort.narrows(cohort) and (level := each.level(row))]
+        whole = populations[cohort.name].level(row) if parts else None
+        if whole and any(surges.lies_elsewhere(surge, whole, part) for part in parts):
+            elsewhere.append(cohort)
+    return [
+        surge for cohort, surge in surging.items() if not any(cohort is it or cohort.narrows(it) for it in elsewhere)
+    ]
