@@ -24,8 +24,6 @@ MAX_TEXT_LENGTH = 1024
 MAX_METADATA_BYTES = 16_384
 MAX_AMOUNT = 2**53
 MAX_SCALAR_LENGTH = 100
-_PLAIN_IPV6 = ("2003:", "24", "26", "28", "2a", "2c")
-"""No address that starts so carries an IPv4 one."""
 """Of a time, a number or an IP address. Longer text is refused before any pattern or parser sees it."""
 
 TYPE_NAME = re.compile(r"[a-z][a-z0-9_]{0,39}")
@@ -153,13 +151,9 @@ def read_ip(value: Any) -> str:
     """One address. An IPv6 address that only carries an IPv4 one (mapped, NAT64 or Teredo) is read as that."""
     if not isinstance(value, str) or len(text := value.strip()) > MAX_SCALAR_LENGTH:
         raise Unreadable("not an IP address")
-    # An address that is tidy already needs no slow parser.
-    family = socket.AF_INET6 if ":" in text and text.startswith(_PLAIN_IPV6) else socket.AF_INET
-    try:
-        if socket.inet_ntop(family, socket.inet_pton(family, text)) == text:
+    with suppress(OSError, ValueError):
+        if socket.inet_ntoa(socket.inet_pton(socket.AF_INET, text)) == text:
             return text
-    except (OSError, ValueError):
-        pass
     if match := _WITH_PORT.fullmatch(text):
         text = match["v6"] or match["v4"]
     try:

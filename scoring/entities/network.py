@@ -1,15 +1,11 @@
 """Which IP addresses are counted, and as what."""
 
 import ipaddress
-import re
 from functools import lru_cache
-from socket import AF_INET6, inet_ntop, inet_pton
 
 from schemas.parsing.ip_ranges import is_public
 
 _ORDINARY_FIRST_OCTETS = {str(n) for n in range(1, 224)} - {"10", "100", "127", "169", "172", "192", "198", "203"}
-_ORDINARY_IPV6 = re.compile(r"(?:2003|2[4-9a-f][0-9a-f]{2}):")
-"""The registries' own blocks, in which nothing is reserved."""
 
 
 def line_and_subnet(ip: str) -> tuple[str, str] | None:
@@ -19,10 +15,6 @@ def line_and_subnet(ip: str) -> tuple[str, str] | None:
     """
     if ip.partition(".")[0] in _ORDINARY_FIRST_OCTETS:
         return ip, f"{ip.rpartition('.')[0]}.0/24"
-    if _ORDINARY_IPV6.match(ip):
-        packed = inet_pton(AF_INET6, ip)
-        line, subnet = (inet_ntop(AF_INET6, packed[:length].ljust(16, b"\0")) for length in (8, 6))
-        return f"{line}/64", f"{subnet}/48"
     return _carefully(ip)
 
 

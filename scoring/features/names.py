@@ -6,6 +6,7 @@ where they stand: people keep them together, mostly at the end.
 """
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from functools import cache, lru_cache
 from itertools import product
@@ -39,10 +40,7 @@ _REPEATS = re.compile(r"([a-z])(?=\1)")
 def shannon_entropy(local: str) -> float:
     """Bits per character, from the text's own character counts."""
     length = len(local)
-    if not length:
-        return 0.0
-    counts = map(local.count, dict.fromkeys(local))
-    return max(0.0, log2(length) - sum([count * log2(count) for count in counts if count > 1]) / length)
+    return sum([count * log2(length / count) for count in Counter(local).values()]) / length if length else 0.0
 
 
 @lru_cache(maxsize=4096)  # The signals and the name's shape both ask.

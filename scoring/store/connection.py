@@ -13,7 +13,6 @@ from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
 from scoring.errors import ConfigurationError, StoreUnavailable
-from scoring.store.packing import pack_quickly
 from scoring.store.settings import StoreSettings
 
 Command = Sequence[Any]
@@ -140,7 +139,6 @@ async def connect(url: str, settings: StoreSettings) -> AsyncIterator[Store]:
             client = _through_sentinels(url, settings, options, stack)
         else:
             client = Redis.from_pool(BlockingConnectionPool.from_url(url, max_connections=64, **options))
-        pack_quickly(client.connection_pool)
         stack.push_async_callback(client.aclose)
         with _translated(where):
             version, is_cluster = await _version_and_mode(client)
