@@ -107,7 +107,6 @@ class Engine:
             clock=clock,
         )
         self._decider = Decider(
-            store=store,
             policies=policies,
             builder=builder,
             loader=loader,

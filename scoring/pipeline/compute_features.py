@@ -12,6 +12,7 @@ from scoring.pipeline.context import ScoringContext, subject_of
 from scoring.pipeline.journals import entity_links, places, referrals, similar_names
 from scoring.pipeline.journals.cohorts import CohortBatch
 from scoring.pipeline.journals.tables import OpenTables, TableBatch
+from scoring.pipeline.tested_cards import TestedCards
 from scoring.policy.compiled import Policy
 from scoring.store.connection import Store
 from scoring.store.entity_index import IndexShapes
@@ -61,6 +62,12 @@ class FeatureComputer:
         finally:
             asking.cancel()
             await asyncio.gather(asking, return_exceptions=True)
+
+    async def tested_cards(self, policy: Policy, contexts: Sequence[ScoringContext]) -> TestedCards:
+        """Apart from the other features, since each decision of the batch can add to it."""
+        cards = TestedCards(self._store, self._hasher, policy)
+        await cards.load(contexts)
+        return cards
 
     async def _from_store(self, policy: Policy, contexts: Sequence[ScoringContext]) -> None:
         batch, hasher, moment = JournalBatch(), self._hasher, now(self._clock)

@@ -22,10 +22,8 @@ from scoring.pipeline.persist import DecisionStore, NewRevision
 from scoring.pipeline.revise.checkout import CheckoutReviser
 from scoring.pipeline.revise.enrichment import pack_pending
 from scoring.pipeline.revise.reviews import ReviewReviser
-from scoring.pipeline.tested_cards import TestedCards
 from scoring.policy.in_force import PolicyInForce
 from scoring.repeats import differing_fields
-from scoring.store.connection import Store
 from scoring.store.records import DecisionRecord
 
 _FORGOTTEN = Outcome(ignored=Ignored("forgotten", "the person behind this event was forgotten"))
@@ -36,7 +34,6 @@ _COMPLETE, _DISABLED = Enrichment(status="COMPLETE"), Enrichment(status="DISABLE
 class Decider:
     """Calls the steps in order."""
 
-    store: Store
     policies: PolicyInForce
     builder: ContextBuilder
     loader: StateLoader
@@ -96,8 +93,8 @@ class Decider:
         if not contexts:
             return {}
         policy = self.policies.policy
-        cards = TestedCards(self.store, policy)
-        await asyncio.gather(self.features.compute(policy, contexts, budget_s), cards.load(contexts))
+        await self.features.compute(policy, contexts, budget_s)
+        cards = await self.features.tested_cards(policy, contexts)
         decisions = await self._latest([context.earlier_charge for context in contexts if context.earlier_charge])
 
         decided_at = now(self.clock)

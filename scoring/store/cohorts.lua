@@ -30,10 +30,17 @@ for first = 1, counters, 4000 do -- Lua unpacks fewer than 8,000 values at once.
   end
 end
 
+local function has_counter(row)
+  for _, column in ipairs(columns) do
+    if column[2][row] > 0 then return true end
+  end
+  return false
+end
+
 local is_new = {}
 for row = 1, #slots do
   local own = markers[row]
-  is_new[row] = #own > 0 and redis.call('SADD', KEYS[counters + hours[row]], unpack(own)) == #own
+  is_new[row] = #own > 0 and has_counter(row) and redis.call('SADD', KEYS[counters + hours[row]], unpack(own)) == #own
 end
 
 -- For each counter: the cells that this call has finished, and the slot and count of the one that it is filling.

@@ -40,7 +40,7 @@ class CounterKeys:
 
     def __init__(self, hasher: Hasher, identity: str, scope: str) -> None:
         self.shard = shard_of(identity)
-        self._prefix, self._hasher, self._entry = _PREFIXES[self.shard] + b"k", hasher, f"{scope}|cohort|{identity}|"
+        self._prefix, self._hasher, self._entry = _PREFIXES[self.shard] + b"h", hasher, f"{scope}|cohort|{identity}|"
 
     def of(self, names: Iterable[CohortName], part: str = "") -> list[bytes]:
         """`part` tells apart several counters of one cohort."""
@@ -55,7 +55,7 @@ def cells_in(stored: bytes) -> Iterable[tuple[int, int]]:
 class Tally:
     """Some events as rows, and columns that name a counter for each row. All its keys are in one shard.
 
-    A row counts unless it has no markers, or its hour has seen any of them in a tally of the same `name`.
+    A row counts unless it has no markers or no counter, or its hour has seen any of them in a tally of the same `name`.
     """
 
     def __init__(

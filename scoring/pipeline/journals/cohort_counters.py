@@ -12,6 +12,13 @@ from scoring.store.cohorts import CohortName, CounterKeys, Tally, cells_in
 from scoring.store.connection import Store
 
 
+def cohort_names(columns: Sequence[Sequence[str | None]]) -> Sequence[CohortName | None]:
+    """Each row's cohort, from a column for each trait. None if it lacks any."""
+    if len(columns) == 1:
+        return columns[0]
+    return [None if None in values else values for values in zip(*columns, strict=True)]
+
+
 class Counter:
     """Gives each row the counts that it would have seen by itself. Asking in the order of the rows is cheapest."""
 

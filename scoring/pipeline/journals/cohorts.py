@@ -7,15 +7,14 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from scoring.entities.user_agent import client_of
 from scoring.features import surges
-from scoring.features.baselines import baseline_of
 from scoring.features.cohort_counts import SLOT_S
 from scoring.features.cohorts import DAY, Cohort, CohortLevel, Surge
 from scoring.features.table_inputs import TableInputs, texts_of
 from scoring.features.traits import ACCOUNT, PERSON
 from scoring.pipeline.context import ScoringContext
-from scoring.pipeline.journals.cohort_counters import Population
+from scoring.pipeline.journals.cohort_counters import Population, cohort_names
+from scoring.pipeline.journals.surge_search import find_surges
 from scoring.policy.compiled import Plan
 from scoring.policy.running import holds
 from scoring.store import cohorts
@@ -25,6 +24,7 @@ from scoring.store.keys import Hasher
 
 _OF_A_PAYER = ("card_fingerprint", "payment_intent", ACCOUNT)
 _FEW = 3
+"""Rules are told nothing of a cohort with fewer people in the last day."""
 
 
 class _Event(NamedTuple):
@@ -92,13 +92,9 @@ class CohortBatch:
         await cohorts.run(store, tallies, self._grace_s, self._now_s)
         found: dict[ScoringContext, list[Surge]] = defaultdict(list)
         for selection in self._selections.values():
-            surging: dict[int, dict[Cohort, Surge]] = defaultdict(dict)
-            for population in selection.populations.values():
-                for row in sorted(population.suspects()):
-                    if surge := await _surge_at(store, selection, population, row):
-                        surging[row][population.cohort] = surge
-            for row in sorted(surging):
-                found[selection.events[row].context] += _own_surges(selection.populations, row, surging[row])
+            agents = [event.context.facts.event.user_agent for event in selection.events]
+            for row, each in (await find_surges(store, list(selection.populations.values()), agents)).items():
+                found[selection.events[row].context] += each
         for context, each in found.items():
             context.facts.state.surge = surges.best_explanation(each) if each else None
 
@@ -109,12 +105,12 @@ class CohortBatch:
         traits = {name for cohort in selection.cohorts for name in (*cohort.by, cohort.distinct) if name}
         columns = {name: texts_of(inputs, name) for name in traits}
         for cohort in selection.cohorts:
-            names = _names([columns[name] for name in cohort.by])
+            names = cohort_names([columns[name] for name in cohort.by])
             if not any(names):
                 continue
-            counts = (
-                [cohort.mostly in each.facts.selectors for each in contexts] if cohort.mostly else [True] * len(refs)
-            )
+            counts = [True] * len(refs)
+            if cohort.mostly:
+                counts = [cohort.mostly in context.facts.selectors for context in contexts]
             shard, counted = shard_of(cohort.identity), cohort.identity if cohort.distinct else cohort.selection
             if (shard, counted) not in tallies:
                 markers = self._distinct(names, counts, columns[cohort.distinct]) if cohort.distinct else people
@@ -139,46 +135,3 @@ class CohortBatch:
         rows = list(zip(names, counts, values, strict=True))
         markers = {row: [self._hasher.digest(repr(row))] if None not in row else [] for row in set(rows)}
         return list(map(markers.__getitem__, rows))
-
-
-def _names(columns: Sequence[Sequence[str | None]]) -> Sequence[CohortName | None]:
-    """Each row's cohort, from a column for each trait. None if it lacks any."""
-    if len(columns) == 1:
-        return columns[0]
-    return [None if None in values else values for values in zip(*columns, strict=True)]
-
-
-async def _surge_at(store: Store, selection: _Selection, population: Population, row: int) -> Surge | None:
-    """None too if it has ended, or is a browser's new release."""
-    cohort, name, level, past = population.cohort, population.names[row], population.level(row), population.past(row)
-    if not (name and level and past and (baseline := level.baseline) and surges.surge_of(cohort, level, baseline)):
-        return None
-    context, _, slot, _ = selection.events[row]
-    if "browser" in cohort.by:  # A release takes over the users of those before it, and so inherits their past.
-        releases = client_of(context.facts.event.user_agent or "").predecessors()
-        values = [name] if isinstance(name, str) else name
-        columns = [
-            releases if trait == "browser" else [value] * len(releases)
-            for trait, value in zip(cohort.by, values, strict=True)
-        ]
-        earlier = await population.counts_of(store, list(filter(None, _names(columns))), row)
-        inherited = sum(baseline_of(counts, past).people for counts in earlier)
-        baseline = baseline._replace(people=min(baseline.people + inherited, baseline.population))
-    counts, members = population.counter(name).at(row), population.members(name).at(row)
-    surge = surges.surge_of(cohort, level, baseline)
-    if surge is None or surges.has_paused(surge, counts, slot):
-        return None
-    return surge if surges.is_going_on(cohort, counts, members, population.everybody(row), baseline, slot) else None
-
-
-def _own_surges(populations: Mapping[str, Population], row: int, surging: Mapping[Cohort, Surge]) -> list[Surge]:
-    """Without the surges that lie in another part of their cohort than the row, and those in its narrower cohorts."""
-    elsewhere = []
-    for cohort, surge in surging.items():
-        parts = [level for each in populations.values() if each.cohort.narrows(cohort) and (level := each.level(row))]
-        whole = populations[cohort.name].level(row) if parts else None
-        if whole and any(surges.lies_elsewhere(surge, whole, part) for part in parts):
-            elsewhere.append(cohort)
-    return [
-        surge for cohort, surge in surging.items() if not any(cohort is it or cohort.narrows(it) for it in elsewhere)
-    ]

@@ -25,17 +25,21 @@ def open_places(batch: JournalBatch, context: ScoringContext) -> View | None:
 
 
 def read_places(context: ScoringContext, places: View) -> None:
+    """The event's cohorts must have been read."""
+    state = context.facts.state
+    if context.facts.event_type == "order":
+        state.new_place_age_s = _new_place_age_s(places, context.at_us)
+    elif state.surge and (device := context.digests.get("device_fingerprint")):
+        used = places.matching(device[:TAG_BYTES])
+        state.is_returning = any(entry.at_us <= context.at_us - _SETTLED_US for entry in used)
+
+
+def _new_place_age_s(places: View, now_us: int) -> float | None:
     """An order that lacks a device or a country is taken to come from where the account was last seen."""
-    seen = sorted((entry.at_us, entry.value) for entry in places.latest() if entry.at_us <= context.at_us)
-    state, own = context.facts.state, context.digests.get("device_fingerprint")
-    if context.facts.event_type == "login":
-        if own and state.surge:
-            settled = (place for at_us, place in seen if at_us <= context.at_us - _SETTLED_US)
-            state.is_returning = any(place.startswith(own[:TAG_BYTES]) for place in settled)
-        return
+    seen = sorted((entry.at_us, entry.value) for entry in places.latest() if entry.at_us <= now_us)
     if not seen:
-        return
-    device, country = seen[-1][1][:TAG_BYTES], seen[-1][1][TAG_BYTES:]
+        return None
+    (first_us, _), (_, latest) = seen[0], seen[-1]
+    device, country = latest[:TAG_BYTES], latest[TAG_BYTES:]
     known_from_us = next(at_us for at_us, place in seen if place.startswith(device) or place.endswith(country))
-    if known_from_us - seen[0][0] >= _SETTLED_US:
-        state.new_place_age_s = (context.at_us - known_from_us) / 1e6
+    return (now_us - known_from_us) / 1e6 if known_from_us - first_us >= _SETTLED_US else None

@@ -15,7 +15,6 @@ from scoring.pipeline.context import ContextBuilder
 from scoring.pipeline.decisions import build_decision, next_revision, with_review, with_verdict_of_charge
 from scoring.pipeline.join_payments import PaymentJoiner, is_payment_of
 from scoring.pipeline.persist import DecisionStore, NewRevision
-from scoring.pipeline.tested_cards import TestedCards
 from scoring.policy.in_force import PolicyInForce
 from scoring.store import journal, operations
 from scoring.store.checkouts import CheckoutLink, link_keys
@@ -148,9 +147,8 @@ class CheckoutReviser:
         if context.facts.event.checkout_session is None:
             return None
         policy = self.policies.policy
-        cards = TestedCards(self.store, policy)
         await self.features.compute(policy, joined, 0)
-        await cards.load(joined)
+        cards = await self.features.tested_cards(policy, joined)
         cards.recall(context)
         attempt = Attempt(event.is_charge, context.label_digests).pack()
         for digest in context.charge_digests:  # So that a dispute labels the account after the decision has expired.

@@ -87,8 +87,8 @@ async def test_counters_are_bounded_expire_name_nobody_and_are_spread(scorer):
     for day in range(12):
         await scorer.all(*crowd(f"d{day}-", 150, day * DAY, DAY, ip_address="24.6.7.8"))
     store = scorer.engine.store
-    keys = [key async for key in store.scan(b"fs:{??}[kuj]*")]
-    counters = [key for key in keys if key[7:8] == b"k"]
+    keys = [key async for key in store.scan(b"fs:{??}[huj]*")]
+    counters = [key for key in keys if key[7:8] == b"h"]
     assert 100 * 8 < max(await store.pipeline([("STRLEN", key) for key in counters])) <= 140 * 8
     assert min(await store.pipeline([("TTL", key) for key in keys])) > 0
     assert len({key[:7] for key in counters}) == 4
