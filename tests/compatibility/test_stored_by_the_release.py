@@ -8,7 +8,11 @@ from ruamel.yaml import YAML
 
 from scoring import Engine, Settings
 from scoring.policy.first_release import CORRECTIONS
-from tests.support.events import DAY, charge, feedback, order, referred, signup, stripe_event, with_fields
+from streams.offline.simulation import simulate
+from streams.watcher.waves.description import describe_surge
+from streams.watcher.waves.sightings import Sighting, WaveKey
+from tests.support.crowds import background, chrome, crowd
+from tests.support.events import DAY, START, charge, feedback, order, referred, signup, stripe_event, with_fields
 from tests.support.lookup_servers import lookup_servers
 from tests.support.processes import fraudstream
 from tests.support.scorer import Scorer, codes
@@ -139,3 +143,35 @@ def test_the_first_defaults_have_its_rules_points_and_limits(release):
         for key in ("resends", "guess_limit"):  # Limits on tables that these defaults lack.
             rule.pop(key, None)
     assert {key: new[key] for key in old} == old
+
+
+async def test_the_release_takes_a_victims_label_for_fraud(release, shared, scorer):
+    history = [order(0, day * DAY, event_id=f"o{day}") for day in (0, 5, 10, 20)]
+    ours = await scorer.last(*history, feedback("o20", "fraud", 21 * DAY), order(0, 22 * DAY, event_id="ours"))
+    (theirs,) = release.score(order(0, 22 * DAY, event_id="theirs"), **shared)
+    assert (ours.risk_summary.action, theirs["risk_summary"]["action"]) == ("CHALLENGE", "BLOCK")
+
+
+async def test_the_release_reads_a_surges_wave_and_decisions(release, scorer):
+    decisions = await scorer.all(*background(0), *crowd("x", 8, 0, 60, user_agent=chrome(88)))
+    engine, flagged = scorer.engine, decisions[-3:]
+    seen = [
+        Sighting(START, each.event_id, (), None, engine.archive.ref("signup", each.event_id).hex()) for each in flagged
+    ]
+    alert = await describe_surge(engine, WaveKey("device", "cohort:signup_browser:0", ""), seen)
+    read = "import pydantic, schemas; print(pydantic.TypeAdapter(schemas.{}).validate_json(input()).{})".format
+    assert len(alert.data.cohort.let_in) == 5
+    assert release.python(read("Alert", "data.key"), alert.model_dump_json()).strip() == "cohort:signup_browser"
+    assert release.python(read("Decision", "reasons[0].code"), flagged[0].model_dump_json()).strip() == "SURGE"
+
+
+async def test_the_first_defaults_decide_as_the_release_did(release, shared):
+    traffic = list(
+        simulate(3, 3_000, scenario="evasive", kinds=["signup", "order", "payment"], quiet_days=0, fraud_share=0.3)
+    )
+    Path("policy.yaml").write_text("defaults: 1")
+    async with Engine.open(Settings(offline=True, policy_file="policy.yaml")) as engine:
+        ours = [each.risk_summary.model_dump() for each in await Scorer(engine).all(*traffic)]
+    theirs = [each["risk_summary"] for each in release.score(*traffic, **shared)]
+    assert ours == theirs
+    assert {each["action"] for each in ours} >= {"ALLOW", "CHALLENGE"}

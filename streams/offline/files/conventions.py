@@ -17,7 +17,9 @@ from streams.offline.files.times import Times
 
 _TIMES = (*fields_read_by(readers.read_time), "labelled_at")
 _DIGITS = fields_read_by(readers.read_id, readers.read_digits, readers.read_card_bin)
-_NUMBERS = fields_read_by(readers.read_number, readers.read_score)
+_NUMBERS = fields_read_by(readers.read_number, readers.read_score, readers.read_fraction)
+_OF_FIELDS = "fields"
+"""The columns in `_NUMBERS` learn their decimal mark together."""
 _IS_A_CODE = re.compile(r"0\d.*|\+\d+|\d{16,}")
 _BOOLEANS = {"true": True, "false": False}
 
@@ -37,6 +39,9 @@ class Conventions:
         """Learn from a record, and remember the first that raises each kind of doubt."""
         for doubt in self._doubts(draft):
             self._first_doubtful.setdefault(doubt, draft)
+        for name in _NUMBERS:
+            if isinstance(text := draft.fields.get(name), str):
+                self._numbers[_OF_FIELDS].see(text)
         for key, text in draft.extras.items():
             self._numbers_over_words[key] += 1 if self._numbers[f"metadata.{key}"].see(text) else -1
             if _IS_A_CODE.fullmatch(text):
@@ -98,7 +103,7 @@ class Conventions:
 
     def _number(self, name: str, text: str, draft: Draft) -> Any:
         """Read a number, with the decimal mark that its own column shows, or else the one that the amounts show."""
-        for numbers in (self._numbers[name], self._numbers["amount"]):
+        for numbers in (self._numbers[_OF_FIELDS if name in _NUMBERS else name], self._numbers["amount"]):
             with suppress(Ambiguous):
                 number = numbers.read(text)
                 return text if number is None or number.adjusted() > 15 else as_json(number)

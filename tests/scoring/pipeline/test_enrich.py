@@ -3,6 +3,7 @@ import json
 
 import pytest
 
+from tests.support.crowds import background, chrome, crowd
 from tests.support.events import START, feedback, order, referred, signup
 from tests.support.lookup_servers import lookup_servers
 from tests.support.scorer import alerts, codes, verdict
@@ -120,3 +121,17 @@ async def test_a_caller_can_wait_for_the_look_ups(open_online, servers):
 async def test_a_job_without_a_decision_is_ignored_and_a_malformed_one_rejected(scorer):
     lost, malformed = await scorer.engine.enrich([scorer.engine.archive.ref("signup", "gone").hex(), "nonsense"])
     assert (lost.ignored.kind, malformed.error.code) == ("job_lost", "invalid_job")
+
+
+async def test_a_revision_keeps_the_surge_and_the_exemption_of_the_first(open_scorer, open_online, servers):
+    shared = {"device_fingerprint": "one-model"}
+    history = background(0, lambda n: shared if n % 10 == 0 else {}) + crowd("x", 9, 0, 60, user_agent=chrome(88))
+    await (await open_scorer()).all(*history)
+    scorer = await open_online()
+    (first,) = await scorer.outcomes(signup(0, 60, email="kim@old-firm.com", user_agent=chrome(88), **shared))
+    servers.release()
+    (second,) = await scorer.engine.enrich([job_of(first)])
+    assert (codes(second.decision), second.decision.reasons) == (
+        {"SURGE", "COMMON_FINGERPRINT"},
+        first.decision.reasons,
+    )

@@ -2,15 +2,18 @@
 
 import html
 import re
+from datetime import UTC, datetime
 from itertools import islice
 
 import pytest
 import redis
 
+from schemas import AttackWaveAlert
 from streams.dashboard.session import COOKIE
 from streams.offline.simulation import demo_events
 from tests.support.api import clear_data, csrf_token, log_in, own_site, site_on
 from tests.support.events import address, order, referred, signup
+from tests.support.watching import with_engine
 
 PAGES = ["", "/reviews", "/search", "/figures", "/policy", "/lists", "/audit"]
 MARKUP = "<img src=x onerror=alert(1)>\"'"
@@ -192,3 +195,16 @@ def test_users_text_is_escaped_on_every_page(site):
 def test_a_wrong_address_gets_a_page(analyst, path, status):
     answer = analyst.get(f"/dashboard{path}")
     assert answer.status_code == status and (answer.is_redirect or "<html" in answer.text)
+
+
+def test_a_surges_wave_shows_its_cohort_as_text_and_those_let_in(site, analyst):
+    now = datetime.now(UTC)
+    let_in = [{"event_id": "early-bird", "event_type": "signup", "occurred_at": now}]
+    cohort = {"name": "coupons", "traits": {"coupon": MARKUP}, "count": 9, "expected": 0.1, "window_s": 900}
+    wave = {"dimension": "device", "key": "cohort:coupons", "count": 3, "top_reasons": {}, "accounts": []}
+    wave |= {"window_start": now, "window_end": now, "cohort": cohort | {"let_in": let_in}}
+    alert = AttackWaveAlert(alert_id="surge", timestamp=now, data=wave)
+    with_engine(site.deployment, lambda engine: engine.board.note_wave(alert))
+    overview = page(analyst, "")
+    assert "<img src=x" not in overview
+    assert f"Surge {MARKUP}" in words(overview) and "1 let in before: early-bird" in words(overview)

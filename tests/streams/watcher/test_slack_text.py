@@ -56,3 +56,9 @@ def test_a_flood_is_a_short_summary_that_still_shows_its_wave(decision):
     assert lines[1].startswith("Attack wave: ")
     assert lines[-1] == "… and 396 more"
     assert sum(map(len, lines)) < 3000
+
+
+def test_a_surge_names_its_cohort_as_text():
+    cohort = {"name": "coupons", "traits": {"metadata.coupon": NASTY}, "count": 9, "expected": 0.1, "window_s": 900}
+    text = message([wave(key="cohort:coupons", cohort=cohort | {"let_in": []})])
+    assert text.startswith(f"Attack wave: 11 flagged in a surge of coupons {TAMED}, and 0 let in before")

@@ -156,3 +156,9 @@ def test_logins_and_signups_by_phone_are_recognised_and_said_to_be():
     assert "each row as login" in notes[0] and "signups by phone" in notes[-1]
     (signup,) = events("email,success\nana@example.org,true\n")
     assert (signup.type, signup.metadata) == ("signup", {"success": True})
+
+
+@pytest.mark.parametrize("cells", ["12,500;0.9", "12.500;0,9", "12500;\uff10.\uff19"])
+def test_a_forms_numbers_are_read_with_the_files_decimal_mark(cells):
+    (entry,) = entries(f"email;form_fill_ms;captcha_score\nkim@gmail.com;{cells}\n")
+    assert (entry.event.form_fill_ms, entry.event.captcha_score) == (12_500, 0.9)
