@@ -85,6 +85,11 @@ class Signals(Output):
     phone_line_type: str | None = None
     """Such as `mobile`, `fixed_line`, `fixed_line_or_mobile`, `voip`, `toll_free` or `premium_rate`."""
 
+    @property
+    def is_masked(self) -> bool:
+        """Whether the IP address is known to be a datacenter's, a VPN's or a proxy's."""
+        return bool(self.is_datacenter or self.is_vpn or self.is_proxy)
+
 
 class Enrichment(Output):
     status: EnrichmentStatus

@@ -69,14 +69,8 @@ class Counts:
 
     def in_windows(self, slot: int) -> tuple[int, ...]:
         """For each of `WINDOWS_S` that ends with this slot."""
-        slots, before = self._slots, self._before
-        end, (minutes, hour, hours, day) = before[bisect_left(slots, slot + 1)], window_starts(slot)
-        return (
-            end - before[bisect_left(slots, minutes)],
-            end - before[bisect_left(slots, hour)],
-            end - before[bisect_left(slots, hours)],
-            end - before[bisect_left(slots, day)],
-        )
+        end = self.before(slot + 1)
+        return tuple([end - self.before(start) for start in window_starts(slot)])
 
     def first_from(self, slot: int) -> int | None:
         """The first slot from this one on that holds anybody."""

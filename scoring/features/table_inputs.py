@@ -41,7 +41,6 @@ class TableInputs(EventValues):
             entities = entities | {"ip_host": signals.ip_provider}
         is_unreadable = bool(decision.phone and not decision.normalized_phone)
         address = parse_address(decision.email or "")
-        is_masked = bool(signals.is_datacenter or signals.is_vpn or signals.is_proxy)
         return cls(
             entities,
             decision.event_fields(),
@@ -49,7 +48,7 @@ class TableInputs(EventValues):
             decision.amount_usd,
             is_unreadable,
             address,
-            is_masked,
+            signals.is_masked,
             signals.ip_country_code,
         )
 

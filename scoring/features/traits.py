@@ -1,7 +1,6 @@
 """Traits: what tables and cohorts can name beside entities and fields. Each follows from the event alone."""
 
 from collections.abc import Callable, Mapping
-from string import digits
 from typing import Any, NamedTuple
 
 from schemas.parsing.address import Address
@@ -10,6 +9,7 @@ from scoring.entities.network import block_of
 from scoring.entities.phone import line_type
 from scoring.entities.user_agent import client_of
 from scoring.features import name_shape as shapes
+from scoring.features.patterns import split_number
 
 ACCOUNT, PERSON = "account", "person"
 _SMALLEST_BAND = 512
@@ -78,7 +78,8 @@ def name_digits(event: EventValues) -> str | None:
     """How many digits end the name before the @."""
     if event.address is None or "email" not in event.entities:
         return None
-    return f"{len(event.address.local) - len(event.address.local.rstrip(digits))} digits"
+    _, digits = split_number(event.address.local)
+    return f"{len(digits)} digits"
 
 
 @trait()

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from schemas.events import Transaction
 from scoring.features.facts import Facts
 from scoring.features.traits import spend_of
-from scoring.rules.registry import STRENGTH, Check, Hit, Limits, limit_rule, over, rule
+from scoring.rules.registry import STRENGTH, Check, Hit, Limits, limit_rule, rule
 
 _DAY_S = 86_400
 _TABLES_OF = {
@@ -134,12 +134,7 @@ def large_order(facts: Facts, limits: Limits) -> Hit | None:
     return _times(_spend(facts), _usual_on_site(facts), limits, "The amount is {} times the site's usual")
 
 
-@rule("cards_account_24h")
-def second_card(facts: Facts, limits: Limits) -> Hit | None:
-    """Over `limit` cards for the account in 24 hours."""
-    return over(facts, "cards_account_24h", limits["limit"], "different cards for this account in 24 hours")
-
-
+limit_rule("SECOND_CARD", "cards_account_24h", "different cards for this account in 24 hours")
 limit_rule("SHARED_CARD", "order_people_card_30d", "people ordered with this card in 30 days")
 
 

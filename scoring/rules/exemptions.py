@@ -3,14 +3,14 @@
 import re
 
 from schemas.events import FormEvent, Purchase
-from schemas.stripe import StripePayment
 from scoring.features import patterns
 from scoring.features.cohorts import DAY, HOUR
 from scoring.features.facts import Facts
 from scoring.features.table_inputs import TableInputs
+from scoring.rules.payments import radar_of
 from scoring.rules.registry import Hit, Limits, rule
 
-_NETWORK_COHORTS = ("signup_ip", "signup_subnet", "signup_domain")
+_NETWORK_COHORTS = ("signup_ip", "signup_subnet")
 _STUDENT_ID = re.compile(r"[a-z]{0,2}[0-9]{5,10}")
 _ENOUGH_LOGINS = 5
 
@@ -24,10 +24,9 @@ def common_fingerprint(facts: Facts, limits: Limits) -> Hit | None:
 @rule()
 def always_busy(facts: Facts, limits: Limits) -> Hit | None:
     """The IP, the subnet and the mail domain are no busier than usual, and under `max_share` of all signups."""
-    levels = {name: level for name in _NETWORK_COHORTS if (level := facts.state.cohorts.get(name))}
-    if facts.signals.is_mail_provider:
-        levels.pop("signup_domain", None)
-    baselines = [level.baseline for level in levels.values() if level.baseline and not level.is_raised]
+    names = _NETWORK_COHORTS if facts.signals.is_mail_provider else (*_NETWORK_COHORTS, "signup_domain")
+    levels = [level for name in names if (level := facts.state.cohorts.get(name))]
+    baselines = [level.baseline for level in levels if level.baseline and not level.is_raised]
     if len(baselines) < len(levels) or any(baseline.share >= limits["max_share"] for baseline in baselines):
         return None
     return ("This network or domain is always this busy", {}) if any(each.is_steady for each in baselines) else None
@@ -37,12 +36,7 @@ def always_busy(facts: Facts, limits: Limits) -> Hit | None:
 def own_client(facts: Facts, limits: Limits) -> Hit | None:
     """Over `share` of such events have always had this user agent, so it is your own server's or app's."""
     level = facts.state.cohorts.get(f"{facts.event_type}_browser")
-    if (
-        level
-        and level.members[DAY] > limits["share"] * level.population[DAY]
-        and level.baseline
-        and not level.is_raised
-    ):
+    if level and level.members[DAY] > limits["share"] * level.population[DAY] and not level.is_raised:
         return "Much of the traffic always has this user agent", {}
     return None
 
@@ -51,7 +45,7 @@ def own_client(facts: Facts, limits: Limits) -> Hit | None:
 def institution(facts: Facts, limits: Limits) -> Hit | None:
     """The address is a university's, school's or government's, with at most `limit` signups in 24 hours."""
     count, signals = facts.state.velocity.get("signups_domain_24h"), facts.signals
-    if not signals.is_institution or signals.is_disposable or _is_masked(facts) or not count or count > limits["limit"]:
+    if not signals.is_institution or signals.is_disposable or signals.is_masked or not count or count > limits["limit"]:
         return None
     return "The address belongs to a university, a school or a government", {"count": count}
 
@@ -64,7 +58,7 @@ def colleagues(facts: Facts, limits: Limits) -> Hit | None:
     if facts.address is None or not subnets or 3 * subnets > 2 * count or count > limits["limit"]:
         return None
     stem, _ = patterns.split_number(facts.address.untagged)
-    if signals.is_disposable or signals.is_new_domain or _is_masked(facts) or patterns.is_placeholder(f"{stem}0"):
+    if signals.is_disposable or signals.is_new_domain or signals.is_masked or patterns.is_placeholder(f"{stem}0"):
         return None
     return f"{count} signups at this domain came from few places, as an office's or a class's do", {"count": count}
 
@@ -86,10 +80,6 @@ def office_or_class(facts: Facts, limits: Limits) -> Hit | None:
     if (is_plain or _STUDENT_ID.fullmatch(facts.address.local)) and colleagues(facts, limits):
         return "An office or a class is signing up, each on their own device", {}
     return None
-
-
-def _is_masked(facts: Facts) -> bool:
-    return bool(facts.signals.is_datacenter or facts.signals.is_vpn or facts.signals.is_proxy)
 
 
 @rule()
@@ -163,8 +153,8 @@ def authenticated_regular(facts: Facts, limits: Limits) -> Hit | None:
 @rule()
 def radar_allowed(facts: Facts, limits: Limits) -> Hit | None:
     """One of your own Radar rules let the charge through."""
-    radar = facts.event.radar if isinstance(facts.event, StripePayment) else None
-    if radar and radar.type == "authorized" and (radar.rule or radar.reason == "rule"):
+    radar = radar_of(facts)
+    if radar.type == "authorized" and (radar.rule or radar.reason == "rule"):
         return "One of your Radar rules allowed the charge", {"rule": radar.rule}
     return None
 

@@ -10,14 +10,15 @@ from scoring.rules.registry import Hit, Limits, over, rule
 _NO_VERDICT = Radar()
 
 
-def _radar(facts: Facts) -> Radar:
+def radar_of(facts: Facts) -> Radar:
+    """The charge's outcome. An empty one for any other event."""
     return (facts.event.radar if isinstance(facts.event, StripePayment) else None) or _NO_VERDICT
 
 
 @rule()
 def radar_elevated(facts: Facts, limits: Limits) -> Hit | None:
     """Radar's risk level is elevated."""
-    radar = _radar(facts)
+    radar = radar_of(facts)
     return (
         ("Radar rates the risk elevated", {"risk_score": radar.risk_score}) if radar.risk_level == "elevated" else None
     )
@@ -26,14 +27,14 @@ def radar_elevated(facts: Facts, limits: Limits) -> Hit | None:
 @rule()
 def radar_highest(facts: Facts, limits: Limits) -> Hit | None:
     """Radar's risk level is highest."""
-    radar = _radar(facts)
+    radar = radar_of(facts)
     return ("Radar rates the risk highest", {"risk_score": radar.risk_score}) if radar.risk_level == "highest" else None
 
 
 @rule()
 def radar_review(facts: Facts, limits: Limits) -> Hit | None:
     """Radar placed the charge in manual review."""
-    radar = _radar(facts)
+    radar = radar_of(facts)
     if radar.type == "manual_review":
         return "Radar placed the charge in review", {"reason": radar.reason, "rule": radar.rule}
     return None
@@ -42,7 +43,7 @@ def radar_review(facts: Facts, limits: Limits) -> Hit | None:
 @rule()
 def radar_blocked(facts: Facts, limits: Limits) -> Hit | None:
     """Radar blocked the charge for its risk, or by a rule."""
-    radar = _radar(facts)
+    radar = radar_of(facts)
     # Stripe also blocks charges that the issuer would merely decline, which says nothing about fraud.
     if radar.type != "blocked" or radar.reason == "low_probability_of_authorization":
         return None
@@ -54,7 +55,7 @@ def radar_blocked(facts: Facts, limits: Limits) -> Hit | None:
 @rule()
 def network_declined(facts: Facts, limits: Limits) -> Hit | None:
     """The issuer declined the charge. For the record."""
-    radar = _radar(facts)
+    radar = radar_of(facts)
     if radar.network_status == "declined_by_network":
         return "The card's issuer declined the charge", {"reason": radar.reason}
     return None
