@@ -22,6 +22,7 @@ async def open_admin(settings: KafkaSettings) -> AsyncIterator[AIOKafkaAdminClie
     """A short-lived admin client. Any failure of Kafka's inside the block raises `BrokerUnavailable`."""
     with reachable(settings):
         admin = AIOKafkaAdminClient(**settings.client_options())
+        Client.adopt(admin._client)
         try:
             await admin.start()
             yield admin

@@ -25,6 +25,7 @@ SLOWEST_BYTES_PER_S = 10_000
 
 _T = TypeVar("_T")
 _CHECKS_PER_TIMEOUT = 4
+_CLOSE_TIMEOUT_S = 1
 _SMALL_REQUESTS = "small requests"
 
 
@@ -37,7 +38,7 @@ class Client(AIOKafkaClient):  # type: ignore[misc]
 
     @classmethod
     def adopt(cls, client: AIOKafkaClient) -> "Client":
-        """Turn a producer's or consumer's client into one of these. aiokafka has no way to pass one in."""
+        """Turn the client of a producer, consumer or admin into one of these. aiokafka has no way to pass one in."""
         client.__class__ = cls
         client.heard_at, client.receiving_at, client._unanswered_bytes = 0, 0, Counter()
         return cast(Client, client)
@@ -73,6 +74,19 @@ class Client(AIOKafkaClient):  # type: ignore[misc]
         if isinstance(request, FetchRequest):
             await _limit(request, response)
         return response
+
+    async def close(self) -> None:
+        """Close the connections, and drop those that the broker has not closed in turn a moment later.
+
+        Kafka never answers a TLS close that it reads together with a request, and the event loop would wait for 30 s.
+        """
+        transports = [connection._writer.transport for connection in self._conns.values() if connection._writer]
+        try:
+            async with asyncio.timeout(_CLOSE_TIMEOUT_S):
+                await super().close()
+        except TimeoutError:
+            for transport in transports:
+                transport.abort()
 
     async def _wait(
         self, answer: "asyncio.Future[Any]", node_id: int, connection: AIOKafkaConnection, sent_bytes: int

@@ -1,13 +1,19 @@
 """Apache Kafka with TLS, SASL and ACLs. The tests' own client uses a plain listener, as a super user."""
 
+import asyncio
 import json
+import signal
 import sys
 
 import pytest
 import trustme
+import uvloop
 from confluent_kafka.admin import AclBinding, AclOperation, AclPermissionType, AdminClient, ResourcePatternType
 from cryptography.hazmat.primitives import serialization
 
+from streams.kafka.admin import open_admin, open_consumer
+from streams.kafka.publisher import open_publisher
+from streams.kafka.settings import KafkaSettings
 from tests.support import events
 from tests.support.apache_kafka import ApacheKafka
 from tests.support.api import KEYS
@@ -96,6 +102,26 @@ def test_a_worker_and_tail_work_over_tls(kafka, deployment, protocol, mechanism)
     deployment.wait_until_committed()
     assert worker.stop() == 0
     assert PASSWORD not in worker.output
+
+
+@pytest.mark.parametrize("run", [uvloop.run, asyncio.run], ids=["uvloop", "asyncio"])
+def test_clients_close_although_the_broker_does_not_answer_the_end_of_tls(kafka, run):
+    settings = KafkaSettings.load(**{name.lower(): value for name, value in login(kafka).items() if value})
+
+    async def connect_and_close():
+        # Without a limit of its own, each client would wait for 30 s.
+        async with asyncio.timeout(None) as limit:
+            async with open_admin(settings) as admin, open_consumer(settings), open_publisher(settings) as publisher:
+                await admin.list_topics()
+                await publisher.ping()
+                kafka.process.send_signal(signal.SIGSTOP)
+                limit.reschedule(asyncio.get_running_loop().time() + 20)
+        return not limit.expired()
+
+    try:
+        assert run(connect_and_close())
+    finally:
+        kafka.process.send_signal(signal.SIGCONT)
 
 
 def test_changelogs_are_written_over_tls(kafka, deployment):
