@@ -76,6 +76,14 @@ def test_a_policy_tunes_its_rules_and_reads_its_signals(example):
     assert "unknown name `signals.is_role_address`" in fraudstream("policy", "check", "p.yaml").stdout
 
 
+def test_its_rule_may_name_a_default_rule_that_the_policy_goes_without():
+    rule = {"when": "true", "points": 7, "message": "always", "unless": ["SURGE"], "silences": "SMS_GATEWAY"}
+    Path("policy.yaml").write_text("defaults: 1")
+    plugin = installed(f"DEFAULTS = {json.dumps({'rules': {'ALWAYS': rule}})!r}")
+    (decision,), _ = score(signup(), flags=["--offline", "--policy", "policy.yaml"], **plugin)
+    assert points(decision) == {"ALWAYS": 7}
+
+
 def test_erasure_reaches_its_cached_answers(example, redis_url):
     store = {"REDIS_URL": redis_url, "HASH_SECRET": "a-hash-secret-that-only-tests-use", **example}
     with HttpServer({"complaints": 3}) as service, redis.Redis.from_url(redis_url) as client:

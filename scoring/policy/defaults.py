@@ -11,6 +11,7 @@ from scoring.errors import ConfigurationError
 from scoring.plugins.loading import installed_plugins
 from scoring.policy.first_release import CORRECTIONS, FIRST_RULES, FIRST_TABLES
 from scoring.policy.layers import Layer
+from scoring.policy.merging import without_references
 from scoring.rules.registry import RULES
 
 
@@ -55,7 +56,5 @@ def with_chosen_defaults(layers: Sequence[Layer]) -> list[Layer]:
     for section, kept in (("rules", rules), ("velocity", FIRST_TABLES), ("cohorts", frozenset())):
         later = _built_in()[section].keys() - kept
         content[section] = {name: entry for name, entry in content[section].items() if name not in later}
-    if "SURGE" in content["rules"]:
-        surge = content["rules"]["SURGE"]
-        content["rules"]["SURGE"] = surge | {"unless": [code for code in surge["unless"] if code in rules]}
+    content["rules"] = without_references(content["rules"], _built_in()["rules"].keys() - rules)
     return [Layer(defaults.name, content), *others]

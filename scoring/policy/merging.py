@@ -17,10 +17,8 @@ def merge(layers: Sequence[Layer]) -> dict[str, Any]:
     defaults, *others = layers
     replaced = {"rules": replaced_rules(layers), "velocity": replaced_tables(layers)}
     merged: dict[str, Any] = _laid_over({}, defaults.content)
-    for rule in section_of(merged, "rules").values():
-        for key in rule.keys() & set(RULE_LISTS):  # A default names the built-in rule, and never the user's.
-            codes = [rule[key]] if isinstance(rule[key], str) else rule[key]
-            rule[key] = [code for code in codes if code not in replaced["rules"]]
+    # A default names the built-in rule, and never the user's.
+    merged["rules"] = without_references(merged["rules"], replaced["rules"])
     for layer in others:
         for section, replacements in replaced.items():
             for name, replacing in replacements.items():
@@ -28,6 +26,18 @@ def merge(layers: Sequence[Layer]) -> dict[str, Any]:
                     del merged[section][name]
         merged = _laid_over(merged, layer.content)
     return merged
+
+
+def without_references(rules: Mapping[str, Any], codes: Collection[str]) -> dict[str, Any]:
+    """The rules, with these codes taken out of each one's `RULE_LISTS`."""
+
+    def kept(named: str | list[str]) -> list[str]:
+        return [code for code in ([named] if isinstance(named, str) else named) if code not in codes]
+
+    return {
+        name: {key: kept(value) if key in RULE_LISTS else value for key, value in rule.items()}
+        for name, rule in rules.items()
+    }
 
 
 def replaced_rules(layers: Sequence[Layer]) -> dict[str, Layer]:
