@@ -78,6 +78,7 @@ def test_a_policy_tunes_its_rules_and_reads_its_signals(example):
 
 def test_its_rule_may_name_a_default_rule_that_the_policy_goes_without():
     rule = {"when": "true", "points": 7, "message": "always", "unless": ["SURGE"], "silences": "SMS_GATEWAY"}
+    rule["softens"] = None
     Path("policy.yaml").write_text("defaults: 1")
     plugin = installed(f"DEFAULTS = {json.dumps({'rules': {'ALWAYS': rule}})!r}")
     (decision,), _ = score(signup(), flags=["--offline", "--policy", "policy.yaml"], **plugin)
@@ -125,6 +126,8 @@ class Broken(LookupProvider):
         ("@rule()\ndef mine(facts, limits): ...", "MINE, but its DEFAULTS gives it no points"),
         ("DEFAULTS = 'rules: {MINE: {points: 1}}'", "neither a function nor a `when`"),
         ("DEFAULTS = 'rules: {NEW_DOMAIN: {points: 1}}'", "which the defaults have already"),
+        ("DEFAULTS = 'rules: {MINE: 10}'\n@rule()\ndef mine(facts, limits): ...", "rules.MINE must be a mapping"),
+        ("DEFAULTS = 'velocity: {mine: 1h}'", "velocity.mine must be a mapping"),
         ("DEFAULTS = 'low_max: 1'", "`rules` and `velocity`"),
         ("DEFAULTS = 'rules: {MINE: {points: 1, limit: 1}}'\nlimit_rule('MINE', 'nothing', 'x')", "no such table"),
     ],

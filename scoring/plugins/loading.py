@@ -46,6 +46,10 @@ def _load(point: EntryPoint) -> Plugin:
 def _check(defaults: Any) -> None:
     if not isinstance(defaults, dict) or any(k not in SECTIONS or not isinstance(v, dict) for k, v in defaults.items()):
         raise ConfigurationError("its DEFAULTS must be YAML with the mappings `rules` and `velocity`, and no other")
+    for section, entries in defaults.items():
+        for name, entry in entries.items():
+            if not isinstance(entry, dict):
+                raise ConfigurationError(f"in its DEFAULTS, {section}.{name} must be a mapping")
     for code, entry in defaults.get("rules", {}).items():
-        if code not in RULES and not (isinstance(entry, dict) and entry.get("when")):
+        if code not in RULES and not entry.get("when"):
             raise ConfigurationError(f"its DEFAULTS has the rule {code}, with neither a function nor a `when`")

@@ -29,15 +29,14 @@ def merge(layers: Sequence[Layer]) -> dict[str, Any]:
 
 
 def without_references(rules: Mapping[str, Any], codes: Collection[str]) -> dict[str, Any]:
-    """The rules, with these codes taken out of each one's `RULE_LISTS`."""
-
-    def kept(named: str | list[str]) -> list[str]:
-        return [code for code in ([named] if isinstance(named, str) else named) if code not in codes]
-
-    return {
-        name: {key: kept(value) if key in RULE_LISTS else value for key, value in rule.items()}
-        for name, rule in rules.items()
-    }
+    """The rules, with these codes taken out of each one's `RULE_LISTS`. What is malformed stays, to be reported."""
+    result = dict(rules)
+    for name, rule in rules.items():
+        for key in rule.keys() & set(RULE_LISTS):
+            named = [rule[key]] if isinstance(rule[key], str) else rule[key]
+            if isinstance(named, list):
+                result[name] = {**result[name], key: [code for code in named if str(code) not in codes]}
+    return result
 
 
 def replaced_rules(layers: Sequence[Layer]) -> dict[str, Layer]:
