@@ -78,7 +78,7 @@ class Client(AIOKafkaClient):  # type: ignore[misc]
     async def close(self) -> None:
         """Close the connections, and drop those that the broker has not closed in turn a moment later.
 
-        Kafka never answers a TLS close that it reads together with a request, and the event loop would wait for 30 s.
+        Kafka may not answer a TLS close that comes right after a request, and the event loop would wait for 30 s.
         """
         transports = [connection._writer.transport for connection in self._conns.values() if connection._writer]
         try:
