@@ -6,7 +6,7 @@ from typing import Any
 from scoring.policy.document import RULE_LISTS
 from scoring.policy.first_release import FIRST_RULES, FIRST_TABLES
 from scoring.policy.layers import Layer
-from scoring.policy.mistakes import section_of
+from scoring.policy.mistakes import items_in, section_of
 
 
 def merge(layers: Sequence[Layer]) -> dict[str, Any]:
@@ -33,9 +33,8 @@ def without_references(rules: Mapping[str, Any], codes: Collection[str]) -> dict
     result = dict(rules)
     for name, rule in rules.items():
         for key in rule.keys() & set(RULE_LISTS):
-            named = [rule[key]] if isinstance(rule[key], str) else rule[key]
-            if isinstance(named, list):
-                result[name] = {**result[name], key: [code for code in named if str(code) not in codes]}
+            if isinstance(rule[key], str | list):
+                result[name] = {**result[name], key: [code for code in items_in(rule[key]) if code not in codes]}
     return result
 
 

@@ -33,13 +33,12 @@ async def _surge_at(store: Store, population: Population, row: int, user_agent: 
         people = baseline.people + await _inherited(store, population, row, user_agent, past)
         baseline = baseline._replace(people=min(people, baseline.population))
         surge = surges.surge_of(cohort, level, baseline)
-    slot, counts, members = (
-        population.tally.slots[row],
-        population.counter(name).at(row),
-        population.members(name).at(row),
-    )
-    if surge is None or surges.has_paused(surge, counts, slot):
+    if surge is None:
         return None
+    slot, counts = population.tally.slots[row], population.counter(name).at(row)
+    if surges.has_paused(surge, counts, slot):
+        return None
+    members = population.members(name).at(row)
     return surge if surges.is_going_on(cohort, counts, members, population.everybody(row), baseline, slot) else None
 
 

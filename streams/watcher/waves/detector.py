@@ -62,7 +62,7 @@ class Detector:
                 seen[sightings.key] += sightings.seen
         alerts = []
         for key in seen:
-            count = self._count_surge if key.cohort else self._count
+            count = self._count_surge if key.is_surge else self._count
             alerts += await count(key, seen[key], records[key])
         for table in self.tables.values():
             await self._servers.health.retrying(table.confirm)

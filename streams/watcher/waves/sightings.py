@@ -24,6 +24,7 @@ ENTITY_OF: dict[WaveDimension, Searchable] = {
 }
 _MOST_PER_RECORD = 100
 _COHORT = "cohort:"
+_SURGE_KEY = re.compile(rf"{_COHORT}\w+:[0-9a-f]{{20}}")
 # Readers of release 0.1 know only these dimensions, so a surge takes the nearest, and its table too.
 _NEAREST: dict[str, WaveDimension] = {
     "ip_address": "ip",
@@ -39,10 +40,8 @@ class WaveKey(NamedTuple):
     """The engine's: it keeps Stripe's test mode and each Connect account apart."""
 
     @property
-    def cohort(self) -> str | None:
-        """For a surge, the name of its cohort in the policy."""
-        match = re.fullmatch(rf"{_COHORT}(\w+):[0-9a-f]{{20}}", self.value)
-        return match[1] if match else None
+    def is_surge(self) -> bool:
+        return _SURGE_KEY.fullmatch(self.value) is not None
 
     def digest(self, engine: Engine) -> str:
         return engine.hasher.digest(f"wave|{self.scope}|{self.dimension}|{self.value}").hex()
