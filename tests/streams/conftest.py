@@ -45,4 +45,6 @@ def _deployed(request, broker):
     session_s = 3 if broker == "embedded" else 6
     with Deployment(address, redis_url, folder, logs_errors, KAFKA_SESSION_TIMEOUT_S=session_s) as deployed:
         deployed.create_topics()
+        if broker == "apache":
+            deployed.wait_until_served()
         yield deployed

@@ -82,6 +82,14 @@ class Deployment:
     def create_topics(self):
         _answer_to(lambda: ensure_topics(self.settings))
 
+    def wait_until_served(self):
+        """Apache Kafka lists a new partition a moment before it answers for it, and aiokafka logs that as an error."""
+        self._offset_ranges(self.settings.topics.values())
+
+    def _offset_ranges(self, topics):
+        partitions = [Partition(topic, n) for topic in topics for n in range(self.settings.kafka_partitions)]
+        return _answer_to(lambda: offset_ranges(self.settings, partitions))
+
     def start(self, *arguments, ready=True, program=FRAUDSTREAM, digest=False, **settings):
         """Start `fraudstream ARGUMENTS --port FREE`, such as `start("worker", "--offline")`, and wait for `/readyz`.
 
@@ -131,9 +139,7 @@ class Deployment:
 
     def everything(self, role):
         """Every record that a topic of ours holds now. Use it to show that something is absent."""
-        topic = self.topic(role)
-        partitions = [Partition(topic, n) for n in range(self.settings.kafka_partitions)]
-        count = sum(map(len, _answer_to(lambda: offset_ranges(self.settings, partitions)).values()))
+        count = sum(map(len, self._offset_ranges([self.topic(role)]).values()))
         eventually(lambda: len(self.records(role)) >= count)
         return self.records(role)
 
