@@ -5,7 +5,7 @@ import time
 
 from schemas import Ignored, read_event
 from scoring import Outcome
-from scoring.store.records import DecisionRecord
+from scoring.store.records import DecisionRecord, record_key
 
 REORDER = {"EARLY_REORDER", "BUSY_HOUR", "BUSY_DAY"}
 """The few points that any quick run of orders earns."""
@@ -37,6 +37,11 @@ class Scorer:
 
     async def last(self, *events):
         return (await self.all(*events))[-1]
+
+    async def lose_decisions(self, events):
+        """Leaves the store as a crash between counting these events and storing their decisions does."""
+        refs = [self.engine.archive.ref(event["type"], event["event_id"]) for event in events]
+        assert all(await self.engine.store.pipeline([("DEL", record_key(ref)) for ref in set(refs)]))
 
     async def dump(self):
         """Every key with all that it holds as one string of bytes, records unpacked."""

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import pytest
 
-from scoring.store.records import record_key
 from tests.support.events import START, feedback, order
 
 WINDOW_S = 60
@@ -187,8 +186,7 @@ async def test_a_crash_between_counting_and_storing_counts_nothing_twice(open_sc
     for batch in in_batches(rng, records):
         if rng.random() < 0.5:
             await scorer.all(*batch)
-            keys = [record_key(scorer.engine.archive.ref("order", event["event_id"])) for event in batch]
-            await scorer.engine.store.pipeline([("DEL", key) for key in keys])
+            await scorer.lose_decisions(batch)
             for event in batch:
                 own = [spec.name for spec in SPECS if spec.key != "site" and is_counted(spec, event)]
                 expected[event["event_id"]] = {name: expected[event["event_id"]][name] for name in own}

@@ -7,7 +7,6 @@ import pytest
 from scoring import Engine, Settings
 from scoring.features.cohort_counts import SLOT_S, window_starts
 from scoring.pipeline import decide
-from scoring.store.records import KEY_PATTERN
 from tests.support.crowds import background, chrome, crowd, score_in_order, stopped
 from tests.support.events import DAY, HOUR, MINUTE, START
 from tests.support.scorer import Scorer
@@ -38,7 +37,6 @@ def in_batches(rng, events):
 @pytest.mark.parametrize("seed", range(3))
 async def test_windows_hold_each_person_once_through_disorder_merging_and_crashes(open_scorer, levels, seed):
     rng, scorer = Random(seed), await open_scorer(POLICY)
-    store = scorer.engine.store
 
     def differs(n):
         at = START + n * 6 * MINUTE - rng.randrange(30 * MINUTE)
@@ -50,7 +48,7 @@ async def test_windows_hold_each_person_once_through_disorder_merging_and_crashe
         await scorer.all(*batch)
         first_seen |= levels
         if rng.random() < 0.3:  # The worker died before it stored its decisions.
-            await store.pipeline([("DEL", key) async for key in store.scan(KEY_PATTERN)])
+            await scorer.lose_decisions(batch)
             await scorer.all(*batch)
         levels.clear()
 

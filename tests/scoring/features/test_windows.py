@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 
 from scoring import Engine, Settings
 from scoring.features.windows import TAGGED
-from scoring.store.records import record_key
 from tests.support.events import DAY, HOUR, MINUTE, order, signup
 from tests.support.scorer import Scorer, codes
 
@@ -82,10 +81,8 @@ def test_tables_match_a_brute_force_count(store_url, tmp_path, delivery, crash_b
 
 
 async def count_without_storing(scorer, events):
-    """Leaves the store as a crash between counting and storing does."""
     await scorer.all(*events)
-    keys = [record_key(scorer.engine.archive.ref("order", event["event_id"])) for event in events]
-    await scorer.engine.store.pipeline([("DEL", key) for key in keys])
+    await scorer.lose_decisions(events)
 
 
 async def counts(scorer, *times, table="signups_ip_1h"):

@@ -1,6 +1,5 @@
 import pytest
 
-from scoring.store.records import KEY_PATTERN
 from tests.support.crowds import actions, background, chrome, crowd, guest_charge, reason, score_in_order, stopped
 from tests.support.events import DAY, HOUR, MINUTE
 from tests.support.scorer import codes
@@ -193,10 +192,9 @@ async def test_stuffing_through_proxies_is_challenged_but_not_an_owner_on_a_know
 
 async def test_a_batch_that_is_decided_again_after_a_crash_may_see_its_surge_sooner(scorer):
     await scorer.all(*background(0))
-    attack, bystanders = crowd("x", 30, 0, 10 * MINUTE, user_agent=chrome(88)), crowd("y", 5, 0, 10 * MINUTE)
+    attack, bystanders = crowd("x", 30, 0, 10 * MINUTE, user_agent=OLD), crowd("y", 5, 0, 10 * MINUTE)
     first, _ = await score_in_order(scorer, attack, bystanders)
-    store = scorer.engine.store
-    await store.pipeline([("DEL", key) async for key in store.scan(KEY_PATTERN)])
+    await scorer.lose_decisions(attack + bystanders)
 
     again, spared = await score_in_order(scorer, attack, bystanders)
     assert (actions(first), actions(again), actions(spared)) == ("." * 5 + "c" * 25, "c" * 30, "." * 5)
