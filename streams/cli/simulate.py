@@ -12,26 +12,40 @@ from streams.offline import simulation
 
 app = typer.Typer()
 
+_DEFAULT_DAYS = {"evasive": 7, "shoppers": 30}
+
 
 @app.command()
 def simulate(
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same events.")] = 0,
     scenario: Annotated[
-        str, typer.Option(help="basic, or evasive: attackers who keep under fixed limits, and odd honest traffic.")
+        str,
+        typer.Option(
+            help="basic; evasive: attackers who keep under fixed limits, and odd honest traffic; "
+            "or shoppers: a marketplace's orders, with late labels."
+        ),
     ] = "basic",
     count: Annotated[
         int | None, typer.Option(min=0, max=10**12, help="How many events to write. Default: 10000, if basic.")
     ] = None,
     days: Annotated[
-        float | None, typer.Option(help="How many days to write, instead of --count. Default: 7, if evasive.")
+        float | None,
+        typer.Option(help="How many days to write, instead of --count. Default: 7 if evasive; 30 if shoppers."),
     ] = None,
     kinds: Annotated[
         str | None,
-        typer.Option(help="Any of signup, referral, order, payment and, if evasive, login, with commas. Default: all."),
+        typer.Option(
+            help="Any of signup, referral, order, payment and, if evasive, login, with commas. "
+            "Default: all. Shoppers only order."
+        ),
     ] = None,
     per_day: Annotated[int, typer.Option(min=1, max=10**9, help="Honest events a day.")] = 5_000,
     fraud_share: Annotated[
-        float | None, typer.Option(help="The share of events that are fraud, up to 0.9. Default: 0.1; 0.05 if evasive.")
+        float | None,
+        typer.Option(
+            help="The share of events that are fraud, up to 0.9 (0.5 if shoppers). "
+            "Default: 0.1; 0.05 if evasive; 0.01 if shoppers."
+        ),
     ] = None,
     campaigns: Annotated[
         str | None, typer.Option(help="The campaigns to run, separated by commas. Default: all of the chosen kinds.")
@@ -45,7 +59,7 @@ def simulate(
 ) -> None:
     """Write synthetic, labelled traffic as JSON Lines: honest customers, with fraud campaigns mixed in."""
     if count is None and days is None:
-        count, days = (None, 7) if scenario == "evasive" else (10_000, None)
+        count, days = (None, _DEFAULT_DAYS[scenario]) if scenario in _DEFAULT_DAYS else (10_000, None)
     events = simulation.simulate(
         seed,
         count,

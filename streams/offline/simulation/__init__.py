@@ -11,10 +11,20 @@ from streams.offline.simulation.attacks import CAMPAIGNS
 from streams.offline.simulation.basic import KINDS, basic_stories
 from streams.offline.simulation.evasive import EVASIVE_CAMPAIGNS, EVASIVE_KINDS, ODDITIES, evasive_stories
 from streams.offline.simulation.scenarios import SCENARIOS
+from streams.offline.simulation.shoppers import SHOPPER_CAMPAIGNS, shopper_stories, with_late_labels
 from streams.offline.simulation.timeline import Moment, Traffic, timeline
 from streams.offline.simulation.world import DAY_S, Event
 
-__all__ = ["CAMPAIGNS", "EVASIVE_CAMPAIGNS", "EVASIVE_KINDS", "KINDS", "ODDITIES", "demo_events", "simulate"]
+__all__ = [
+    "CAMPAIGNS",
+    "EVASIVE_CAMPAIGNS",
+    "EVASIVE_KINDS",
+    "KINDS",
+    "ODDITIES",
+    "SHOPPER_CAMPAIGNS",
+    "demo_events",
+    "simulate",
+]
 
 
 def simulate(
@@ -34,8 +44,10 @@ def simulate(
     """Yield `count` events, or those of `days` days, in order of time.
 
     Each has a `label`. Fraud names its `campaign`, and in the `evasive` scenario an unusual honest event names its
-    `oddity`. `per_day` is the rate of honest events on an ordinary day. No campaign starts in the first `quiet_days`,
-    and `fraud_share` holds from then on. An option that is None takes its default from `SCENARIOS`.
+    `oddity`. In the `shoppers` scenario fraud has a `labelled_at`, which may lie after the history's end.
+
+    `per_day` is the rate of honest events on an ordinary day. No campaign starts in the first `quiet_days`, and
+    `fraud_share` holds from then on. An option that is None takes its default from `SCENARIOS`.
 
     A `basic` campaign lasts between the two `campaign_minutes`. Without `start` the history ends before today (UTC),
     so the same arguments give the same events on any day but for their dates.
@@ -50,12 +62,15 @@ def simulate(
     if scenario == "basic":
         stories = basic_stories(seed, traffic, 60, campaign_minutes or (10, 120))
     elif campaign_minutes:
-        raise FraudstreamError("evasive campaigns choose their own length; leave out campaign_minutes")
-    else:
+        raise FraudstreamError(f"{scenario} campaigns choose their own length; leave out campaign_minutes")
+    elif scenario == "evasive":
         stories = evasive_stories(seed, traffic, first_second % DAY_S)
+    else:
+        stories = shopper_stories(seed, traffic, first_second % DAY_S)
     end_s = math.inf if days is None else days * DAY_S
     moments = takewhile(lambda moment: moment.seconds < end_s, islice(timeline(stories), count))
-    return (_labelled(moment, first_second) for moment in moments)
+    events = (_labelled(moment, first_second) for moment in moments)
+    return with_late_labels(seed, events) if scenario == "shoppers" else events
 
 
 def demo_events(seed: int = 0) -> Iterator[Event]:

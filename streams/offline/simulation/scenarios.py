@@ -7,13 +7,14 @@ from schemas import FraudstreamError
 from streams.offline.simulation.attacks import CAMPAIGNS, Campaign
 from streams.offline.simulation.basic import KINDS
 from streams.offline.simulation.evasive import EVASIVE_CAMPAIGNS, EVASIVE_KINDS, EvasiveCampaign
+from streams.offline.simulation.shoppers import SHOPPER_CAMPAIGNS, SHOPPER_KINDS, ShopperCampaign
 from streams.offline.simulation.timeline import Traffic
 
 
 @dataclass(frozen=True)
 class Scenario:
     kinds: tuple[str, ...]
-    campaigns: Mapping[str, Campaign | EvasiveCampaign]
+    campaigns: Mapping[str, Campaign | EvasiveCampaign | ShopperCampaign]
     fraud_share: float
     quiet_days: float
 
@@ -51,4 +52,5 @@ class Scenario:
 SCENARIOS = {
     "basic": Scenario(KINDS, CAMPAIGNS, fraud_share=0.1, quiet_days=0),
     "evasive": Scenario(EVASIVE_KINDS, EVASIVE_CAMPAIGNS, fraud_share=0.05, quiet_days=2),
+    "shoppers": Scenario(SHOPPER_KINDS, SHOPPER_CAMPAIGNS, fraud_share=0.01, quiet_days=0),
 }
