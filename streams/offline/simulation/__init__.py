@@ -53,7 +53,7 @@ def simulate(
     so the same arguments give the same events on any day but for their dates.
     """
     if scenario not in SCENARIOS:
-        raise FraudstreamError(f"the scenario must be {' or '.join(SCENARIOS)}")
+        raise FraudstreamError(f"the scenario must be one of {', '.join(SCENARIOS)}")
     traffic = SCENARIOS[scenario].traffic(kinds, per_day, fraud_share, campaigns, quiet_days)
     whole_days = _whole_days(count, days, per_day)
     first_second = start.timestamp() if start else (time.time() // DAY_S - whole_days) * DAY_S

@@ -218,7 +218,7 @@ def test_the_command_writes_the_same_lines_for_the_same_seed():
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--scenario hard", "must be basic or evasive"),
+        ("--scenario hard", "must be one of basic, evasive, shoppers"),
         ("--days 2 --count 5", "either a count of events or a number of days"),
         ("--days nan", "days must be above 0"),
         ("--kinds login", "must be among signup"),
