@@ -157,6 +157,25 @@ class Review(Output):
     """The entities that a verdict of fraud labels, where the feedback named them."""
 
 
+class Factor(Output):
+    feature: str
+    """In words, such as `orders by this card in the last hour`."""
+    value: int | float | str | None
+    """Null where the event lacks it."""
+    contribution: float
+    """To the log-odds of fraud, against an average event. Above 0, it raised the probability."""
+
+
+class ModelScore(Output):
+    version: str
+    probability: float = Field(ge=0, le=1)
+    """That the event is fraud."""
+    factors: list[Factor]
+    """The few features that moved it most, largest first."""
+    warm_at: datetime | None = _only_when_present()
+    """While the model's tables are filling: when they will be full. Until then, rules that read it are in shadow."""
+
+
 class Decision(Output):
     """One revision of the verdict on one event. Drop repeats by `decision_id`; the highest `revision` stands."""
 
@@ -208,6 +227,8 @@ class Decision(Output):
     referral: ReferralVerdict | None = _only_when_present()
     tri_risk: TriRisk | None = _only_when_present()
     review: Review | None = _only_when_present()
+    model: ModelScore | None = _only_when_present()
+    """Where the policy has a model for the event's type."""
 
     @property
     def is_failed_login(self) -> bool:

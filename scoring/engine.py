@@ -28,11 +28,13 @@ from scoring.pipeline.context import ContextBuilder
 from scoring.pipeline.decide import Decider
 from scoring.pipeline.join_payments import PaymentJoiner
 from scoring.pipeline.load_state import StateLoader
+from scoring.pipeline.observer import Observer
 from scoring.pipeline.persist import DecisionStore
 from scoring.pipeline.revise.checkout import CheckoutReviser
 from scoring.pipeline.revise.enrichment import EnrichmentReviser
 from scoring.pipeline.revise.fraud_tables import FraudTables
 from scoring.pipeline.revise.reviews import ReviewReviser
+from scoring.pipeline.warm_up import WarmUp
 from scoring.policy.compiled import Policy
 from scoring.policy.in_force import PolicyInForce
 from scoring.privacy.erasure import Erased, Eraser
@@ -65,6 +67,7 @@ class Engine:
         datasets: Datasets,
         lookups: Lookups | None,
         clock: Clock,
+        observer: Observer | None = None,
     ) -> None:
         self.settings, self.store, self.hasher, self.datasets = settings, store, hasher, datasets
         self._clock, self._shapes = clock, IndexShapes(settings)
@@ -83,7 +86,9 @@ class Engine:
         builder = ContextBuilder(hasher, scopes, datasets, policies, settings.default_phone_country)
         loader = StateLoader(store, hasher, self._config, label_lifetime_s)
         joiner = PaymentJoiner(store, hasher, shapes, policies, builder, loader)
-        features = FeatureComputer(store, hasher, shapes, grace_s, self.lists, lookups, clock)
+        # A throw-away store is given all the history that there is, as it was in training.
+        warm_up = WarmUp(store) if settings.store_url else None
+        features = FeatureComputer(store, hasher, shapes, grace_s, self.lists, lookups, warm_up, clock)
         decisions = DecisionStore(store, hasher, settings, self.board, clock)
         wait_s = seconds(settings.decision_retention_days)
         fraud_tables = FraudTables(store, hasher, policies, grace_s, clock)
@@ -116,6 +121,7 @@ class Engine:
             reviews=self._reviews,
             checkouts=self._checkouts,
             follows_up_late_lookups=settings.enable_background_enrichment,
+            observer=observer,
             clock=clock,
         )
 
@@ -127,6 +133,7 @@ class Engine:
         *,
         clock: Clock = time.time,
         lookups: Lookups | None = None,
+        observer: Observer | None = None,
     ) -> AsyncIterator[Self]:
         """Connect to the configured Redis. Without one, an embedded store holds the state until the engine closes."""
         settings = settings or Settings.load()
@@ -141,7 +148,7 @@ class Engine:
                 from scoring.lookups.network import open_lookups  # Its clients are slow to load.
 
                 lookups = await stack.enter_async_context(open_lookups(settings, store, hasher, datasets))
-            engine = cls(settings, store, hasher, policies, datasets, lookups, clock)
+            engine = cls(settings, store, hasher, policies, datasets, lookups, clock, observer)
             await engine.ping()
             yield engine
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from schemas.decisions import Signals, TriRisk
+from schemas.decisions import ModelScore, Signals, TriRisk
 from schemas.events import Purchase, ScoredEvent
 from schemas.parsing.address import Address
 from scoring.entities.keys import EntityKeys
@@ -44,6 +44,8 @@ class StoredState:
     """For an order: how long the account has known its device or its country, if it was used elsewhere before."""
     card_tested_s: float | None = None
     """How long ago a card tester used the card."""
+    model_warm_at_s: int | None = None
+    """For an event that came before the model's tables had filled: when they will have."""
 
 
 @dataclass(slots=True)
@@ -70,6 +72,13 @@ class Facts:
     signals: Signals = field(init=False)
     tri_risk: TriRisk | None = field(init=False)
     in_high_risk_country: bool = field(init=False)
+
+    # These are set once the rules that do not read the model have run.
+    rule_strengths: Mapping[str, float] = field(default_factory=dict)
+    """Each of those rules: the strength of its hit, or 0."""
+    model: ModelScore | None = None
+    model_cut_offs: tuple[float, float | None] = (1, None)
+    """The probabilities that challenge and that block."""
 
     @property
     def has_common_fingerprint(self) -> bool:

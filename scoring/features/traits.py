@@ -1,6 +1,7 @@
 """Traits: what tables and cohorts can name beside entities and fields. Each follows from the event alone."""
 
 from collections.abc import Callable, Mapping
+from datetime import UTC
 from typing import Any, NamedTuple
 
 from schemas.parsing.address import Address
@@ -149,6 +150,18 @@ def captcha_band(event: EventValues) -> str | None:
     """`captcha_score`, in five bands."""
     score = event.fields.get("captcha_score")
     return None if score is None else f"from {min(int(score * 5), 4) / 5}"
+
+
+@trait(sample=1)
+def hour_of_day(event: EventValues) -> int | None:
+    """From 0 to 23, in UTC."""
+    return at.astimezone(UTC).hour if (at := event.fields.get("occurred_at")) else None
+
+
+@trait(sample=1)
+def day_of_week(event: EventValues) -> int | None:
+    """From 1 for Monday to 7, in UTC."""
+    return at.astimezone(UTC).isoweekday() if (at := event.fields.get("occurred_at")) else None
 
 
 @trait(sample=1.0)

@@ -13,6 +13,7 @@ from scoring.pipeline.journals import entity_links, places, referrals, similar_n
 from scoring.pipeline.journals.cohorts import CohortBatch
 from scoring.pipeline.journals.tables import OpenTables, TableBatch
 from scoring.pipeline.tested_cards import TestedCards
+from scoring.pipeline.warm_up import WarmUp
 from scoring.policy.compiled import Policy
 from scoring.store.connection import Store
 from scoring.store.entity_index import IndexShapes
@@ -38,10 +39,11 @@ class FeatureComputer:
         grace_s: int,
         lists: Lists,
         lookups: Lookups | None,
+        warm_up: WarmUp | None,
         clock: Clock,
     ) -> None:
         self._store, self._hasher, self._shapes, self._grace_s = store, hasher, shapes, grace_s
-        self._lists, self._lookups, self._clock = lists, lookups, clock
+        self._lists, self._lookups, self._warm_up, self._clock = lists, lookups, warm_up, clock
 
     @property
     def has_lookups(self) -> bool:
@@ -53,7 +55,10 @@ class FeatureComputer:
             await self._from_store(policy, contexts)
             return
         looked_up = policy.document.lookup_events
-        subjects = [subject_of(c.facts) if c.facts.event_type in looked_up else Subject() for c in contexts]
+        subjects = [
+            subject_of(c.facts) if c.facts.event_type in looked_up and not c.is_only_counted else Subject()
+            for c in contexts
+        ]
         asking = asyncio.ensure_future(self._lookups.gather(subjects, budget_s))
         try:
             await self._from_store(policy, contexts)
@@ -95,10 +100,14 @@ class FeatureComputer:
         await asyncio.gather(batch.run(self._store), cohorts.run(self._store))
         await tables.site.buckets.run(self._store)
         await referrals.read_referrals(self._store, policy.placeholders, referred)
+        warm_at_s = await self._warm_up.warm_at_s(policy, now_s) if self._warm_up else 0
 
         for context, each in zip(contexts, opened, strict=True):
             state = context.facts.state
             state.velocity = tables.read(each.tables, context.at_us)
+            if context.is_only_counted:
+                continue
+            state.model_warm_at_s = warm_at_s if context.at_us < warm_at_s * 10**6 else None
             state.allow_listed = self._lists.matches("allow", context.facts, moment)
             state.block_listed = self._lists.matches("block", context.facts, moment)
             entity_links.read_links(hasher, context, each.indexes)

@@ -55,6 +55,8 @@ class ScoringContext:
     """For an intent, the ref of its charge's event, if that came first. Computing the features sets it."""
     payers_cards: list[View] = field(default_factory=list)
     """The journals of the cards that the event's account, device or intent has used. Computing the features sets it."""
+    is_only_counted: bool = False
+    """In a replay: the event goes into its tables, but reads nothing and gets no decision."""
 
 
 class ContextBuilder:

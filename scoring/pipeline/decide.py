@@ -18,6 +18,7 @@ from scoring.pipeline.context import ContextBuilder, ScoringContext
 from scoring.pipeline.decisions import build_decision, with_verdict_of_charge
 from scoring.pipeline.join_payments import PaymentJoiner
 from scoring.pipeline.load_state import StateLoader
+from scoring.pipeline.observer import Observer
 from scoring.pipeline.persist import DecisionStore, NewRevision
 from scoring.pipeline.revise.checkout import CheckoutReviser
 from scoring.pipeline.revise.enrichment import pack_pending
@@ -27,6 +28,7 @@ from scoring.repeats import differing_fields
 from scoring.store.records import DecisionRecord
 
 _FORGOTTEN = Outcome(ignored=Ignored("forgotten", "the person behind this event was forgotten"))
+_ONLY_COUNTED = Outcome(ignored=Ignored("only_counted", "the replay needs no decision on this event"))
 _COMPLETE, _DISABLED = Enrichment(status="COMPLETE"), Enrichment(status="DISABLED")
 
 
@@ -43,6 +45,7 @@ class Decider:
     reviews: ReviewReviser
     checkouts: CheckoutReviser
     follows_up_late_lookups: bool
+    observer: Observer | None
     clock: Clock
 
     async def decide(self, events: Sequence[ScoredEvent], budget_s: float | None) -> list[Outcome]:
@@ -60,14 +63,16 @@ class Decider:
 
         revisions: dict[bytes, list[Revision]] = {}
         new: dict[bytes, ScoringContext] = {}
-        refused: dict[bytes, Outcome] = {}
+        undecided: dict[bytes, Outcome] = {}
         for context, state in zip(contexts, loaded, strict=True):
             if context.ref not in revisions:
                 revisions[context.ref] = _published_with_event(DecisionRecord.unpack(state.record))
                 if context.facts.event_type not in policy.event_types:
-                    refused[context.ref] = Outcome(error=unknown_type(policy.document.event_types))
+                    undecided[context.ref] = Outcome(error=unknown_type(policy.document.event_types))
                 elif not state.record and not state.is_forgotten:
                     new[context.ref] = context
+                    if self.observer and not self.observer.needs_decision(context.facts.event):
+                        context.is_only_counted, undecided[context.ref] = True, _ONLY_COUNTED
         revisions |= await self._decide_new(list(new.values()), budget_s)
 
         decided = [context for context in contexts if revisions[context.ref]]
@@ -86,7 +91,7 @@ class Decider:
         for context in {each.ref: each for each in awaited if revisions[each.ref]}.values():
             revisions[context.ref] = _published_with_event(await self.reviews.apply_waiting(context))
         refs = [context.ref for context in contexts]
-        return [Outcome(tuple(revisions[ref])) if revisions[ref] else refused.get(ref, _FORGOTTEN) for ref in refs]
+        return [Outcome(tuple(revisions[ref])) if revisions[ref] else undecided.get(ref, _FORGOTTEN) for ref in refs]
 
     async def _decide_new(self, contexts: list[ScoringContext], budget_s: float | None) -> dict[bytes, list[Revision]]:
         contexts = await self.joiner.join(contexts)
@@ -94,6 +99,7 @@ class Decider:
             return {}
         policy = self.policies.policy
         await self.features.compute(policy, contexts, budget_s)
+        contexts = [context for context in contexts if not context.is_only_counted]
         cards = await self.features.tested_cards(policy, contexts)
         decisions = await self._latest([context.earlier_charge for context in contexts if context.earlier_charge])
 
@@ -107,6 +113,8 @@ class Decider:
             if context.earlier_charge in decisions:
                 decision = with_verdict_of_charge(decision, decisions[context.earlier_charge])
             decisions[context.ref] = decision
+            if self.observer:
+                self.observer.observe(context.facts, decision)
             unfinished = pack_pending(context.facts) if enrichment.status == "PENDING" else b""
             firsts.append(
                 (context.ref, context.scope, NewRevision(decision, risk_alerts(policy, decision), unfinished))

@@ -30,7 +30,17 @@ _NO_ATTRIBUTES = ("type", "event_id", "occurred_at", "referral", "scores")
 _PAYMENT_FIELDS = [name for name in Payment.model_fields if name in StripePayment.model_fields]
 _REPEATED_REFERRAL = "REPEATED_REFERRAL"
 _RADAR_ACTIONS = ("RADAR_BLOCKED", "RADAR_REVIEW")
-_VERDICT = ("risk_summary", "reasons", "shadow", "capped", "assessment", "signals", "velocity", "policy_version")
+_VERDICT = (
+    "risk_summary",
+    "reasons",
+    "shadow",
+    "capped",
+    "assessment",
+    "signals",
+    "velocity",
+    "model",
+    "policy_version",
+)
 
 
 def stable_id(*parts: object) -> str:
@@ -62,6 +72,7 @@ def build_decision(policy: Policy, facts: Facts, enrichment: Enrichment, now: da
         "policy_version": policy.version,
         "capped": evaluation.capped or None,
         "tri_risk": facts.tri_risk,
+        "model": facts.model,
     }
     echoed, others = _echoed_and_other_fields(type(event))
     values = event.field_values

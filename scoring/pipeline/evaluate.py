@@ -1,14 +1,15 @@
-"""Evaluate the policy's rules on an event's facts. Its only effects are a metric and the log of failed conditions."""
+"""Evaluate the policy's rules on an event's facts. It sets their model's score, and logs failed conditions."""
 
 import math
 from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
 from functools import cache
 from typing import NamedTuple
 
 from schemas.decisions import Action, Level, Reason, RiskSummary
 from scoring.features.facts import Facts
 from scoring.features.levels import level_of
-from scoring.policy.compiled import Policy, Rule
+from scoring.policy.compiled import Plan, Policy, Rule
 from scoring.policy.conditions import Variables
 from scoring.policy.document import PolicyDocument
 from scoring.policy.running import holds
@@ -30,23 +31,25 @@ def evaluate(policy: Policy, facts: Facts) -> Evaluation:
     if plan.variables:
         plan.variables.load(facts)
     hits = _hits(plan.rules, plan.variables, facts)
+    facts.rule_strengths = plan.no_hits | {rule.code: meta.get(STRENGTH, 1) for rule, (_, meta) in hits}
+    hits += _model_hits(plan, facts)
     if not hits:
         return Evaluation(_summary(0, "LOW", _action(document, "LOW", facts.event_type)), [], [], {})
 
     fired = {rule.code for rule, _ in hits}
     exemptions = _hits([rule for rule in plan.exemptions if fired & rule.exempts_from], plan.variables, facts)
-    granted = [rule.spec for rule, _ in exemptions if rule.spec.mode == "enforce"]
+    granted = [rule.spec for rule, _ in exemptions if _is_enforced(rule, facts)]
     silenced = {code for spec in granted for code in spec.silences}
     softened = {code for spec in granted for code in spec.softens}
     hits = [(rule, hit) for rule, hit in hits + exemptions if rule.code not in silenced]
 
-    enforced = {rule.code for rule, _ in hits if rule.spec.mode == "enforce"}
+    enforced = {rule.code for rule, _ in hits if _is_enforced(rule, facts)}
     reasons, shadow, scoring = [], [], []
     for rule, (message, meta) in hits:
         if enforced.isdisjoint(rule.spec.unless):
             points = math.ceil(rule.points * meta[STRENGTH]) if STRENGTH in meta else rule.points
             reason = Reason(code=rule.code, points=points, message=rule.spec.message or message, meta=meta)
-            if rule.spec.mode == "shadow":
+            if rule.code not in enforced:
                 shadow.append(reason)
             else:
                 reasons.append(reason)
@@ -64,6 +67,22 @@ def evaluate(policy: Policy, facts: Facts) -> Evaluation:
         score = 0
     level = level_of(score, document.low_max, document.medium_max)
     return Evaluation(_summary(score, level, _action(document, level, facts.event_type)), reasons, shadow, capped)
+
+
+def _model_hits(plan: Plan, facts: Facts) -> list[tuple[Rule, Hit]]:
+    """Score the event with the plan's model, if it has one, and try the rules that read the score."""
+    if plan.model:
+        model, warm_at_s = plan.model.model, facts.state.model_warm_at_s
+        facts.model, facts.model_cut_offs = model.score(model.values_of(facts)), plan.model.cut_offs
+        if warm_at_s:
+            facts.model = facts.model.model_copy(update={"warm_at": datetime.fromtimestamp(warm_at_s, UTC)})
+        if plan.variables and plan.variables.reads_model:
+            plan.variables.load(facts)
+    return _hits(plan.model_rules, plan.variables, facts) if plan.model_rules else []
+
+
+def _is_enforced(rule: Rule, facts: Facts) -> bool:
+    return rule.spec.mode == "enforce" and not (rule.reads_model and facts.model and facts.model.warm_at)
 
 
 def _hits(rules: Sequence[Rule], variables: Variables | None, facts: Facts) -> list[tuple[Rule, Hit]]:

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from scoring.policy.condition_checks import ConditionChecks
-from scoring.policy.document import RULE_LISTS, CohortSpec, PolicyDocument, RuleSpec, TableSpec, TriRiskSpec
+from scoring.policy.document import RULE_LISTS, CohortSpec, ModelSpec, PolicyDocument, RuleSpec, TableSpec, TriRiskSpec
 from scoring.policy.event_types import type_mistakes
 from scoring.policy.fractions import fractional_paths, with_doubles
 from scoring.policy.mistakes import Mistake, items_in, keys_in, section_of, shortened, unknown
@@ -22,6 +22,7 @@ _KEYS = {
     "": list(PolicyDocument.model_fields),
     "tri_risk": list(TriRiskSpec.model_fields),
     "velocity": [field.alias or name for name, field in TableSpec.model_fields.items()],
+    "model": [field.alias or name for name, field in ModelSpec.model_fields.items()],
     "cohorts": list(CohortSpec.model_fields),
 }
 
@@ -84,7 +85,8 @@ def _reworded(problem: Any, replaced: Collection[str]) -> str:
         return f"{name}: " + unknown("value", given, re.findall(r"'([^']*)'", problem["ctx"]["expected"]))
     found = f"(found `{shortened(given)}`)"
     if problem["type"] in ("model_type", "dict_type"):
-        return f"{name}: write a mapping of keys and values, such as `{{mode: off}}` for a rule {found}"
+        example = "`{file: model.json}`" if path == ("model",) else "`{mode: off}` for a rule"
+        return f"{name}: write a mapping of keys and values, such as {example} {found}"
     if problem["type"] in ("int_type", "float_type") and (cause := _number_as_text(given)):
         return f"{name}: {cause}"
     if problem["type"] == "bool_type" and (cause := _boolean_as_text(given)):

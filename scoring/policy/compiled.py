@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -22,6 +22,7 @@ from scoring.policy.fractions import fractional_paths, with_doubles
 from scoring.policy.layers import Layer, locate
 from scoring.policy.merging import merge, replaced_rules, replaced_tables
 from scoring.policy.mistakes import MAX_MISTAKES, Mistake
+from scoring.policy.model_in_use import MODEL_RISK, ModelInUse, model_in_use
 from scoring.policy.series import cohorts_of, series_of
 from scoring.policy.table_caps import comparisons_beyond_caps, limits_beyond_caps
 from scoring.policy.value_sets import NamedLists
@@ -41,6 +42,7 @@ class Rule:
     condition: Condition | None
     exempts_from: frozenset[str]
     """A rule that silences or softens any is an exemption, and is tried only when one of those has fired."""
+    reads_model: bool
 
 
 class SeriesUse(NamedTuple):
@@ -62,6 +64,11 @@ class Plan:
     """The rules and tables that apply to the events with some selectors."""
 
     rules: tuple[Rule, ...]
+    """Those that do not read the model, and so can be its features."""
+    no_hits: dict[str, float]
+    """0 for each of those."""
+    model: ModelInUse | None
+    model_rules: tuple[Rule, ...]
     exemptions: tuple[Rule, ...]
     series: tuple[SeriesUse, ...]
     table_names: tuple[str, ...]
@@ -73,9 +80,9 @@ class Plan:
 
 
 class Policy:
-    """Raises `PolicyInvalid`. The first layer is the defaults."""
+    """Raises `PolicyInvalid`. The first layer is the defaults. `added_tables` are counted beside its own."""
 
-    def __init__(self, layers: Sequence[Layer]) -> None:
+    def __init__(self, layers: Sequence[Layer], added_tables: Mapping[str, TableSpec] | None = None) -> None:
         layers = with_chosen_defaults(layers)
         self.content: dict[str, Any] = merge(layers)
         self._replaced = replaced_rules(layers).keys()
@@ -89,12 +96,16 @@ class Policy:
             raise PolicyInvalid(_located(layers, [*fatal, *tolerated]))
         self.document = PolicyDocument.model_validate(self.content)
         self.placeholders = self.document.placeholder_values
-        self.version = hashlib.sha256(json.dumps(self.content, sort_keys=True).encode()).hexdigest()[:12]
         self.sources = [layer.name for layer in layers if layer.content]
         self.event_types = tuple(dict.fromkeys((*BUILT_IN_TYPES, *self.document.event_types)))
+        self.model = model_in_use(layers, self.document.model, self.event_types)
+        versioned = json.dumps(self.content, sort_keys=True) + (self.model.model.version if self.model else "")
+        self.version = hashlib.sha256(versioned.encode()).hexdigest()[:12]
         self._default_tables = layers[0].content["velocity"].keys()
         self._kept = self._kept_tables(layers)
         self.tables = self.document.velocity | {_KEPT + name: spec for name, spec in self._kept.items()}
+        self._added_tables = dict(added_tables or {})
+        self.tables |= (self.model.tables if self.model else {}) | self._added_tables
         self.series = series_of(self.tables)
         self.cohorts = cohorts_of(self.document.cohorts)
         self.longest_fraud_window_s = max((spec.window_s for spec in self.tables.values() if spec.fraud), default=0)
@@ -110,7 +121,7 @@ class Policy:
         self._plans: dict[tuple[str, ...], Plan] = {}
         self.warnings: list[str] = [warning for layer in layers for warning in layer.warnings]
         """Mistakes that an earlier release accepted, each with its file and line. The policy works in spite of them."""
-        self.warnings += _located(layers, [*tolerated, *self._beyond_caps()])
+        self.warnings += _located(layers, [*tolerated, *self._beyond_caps(), *self._model_mistakes()])
 
     def refuse_warnings(self) -> None:
         """Raise `PolicyInvalid` if there are any, as befits a policy that is not yet in force."""
@@ -127,7 +138,16 @@ class Policy:
 
     def mode_of(self, code: str) -> str:
         rule = self.document.rules[code]
-        return "off" if rule.family in self.document.disabled_families else rule.mode
+        if rule.family in self.document.disabled_families:
+            return "off"
+        if code == MODEL_RISK and self.is_built_in(code) and rule.mode != "off":
+            if self.model is None:
+                return "off"
+            return "shadow" if self.document.model.mode == "shadow" else rule.mode
+        return rule.mode
+
+    def condition_of(self, code: str) -> Condition | None:
+        return self._conditions.get(code)
 
     def plan(self, event_type: str, selectors: tuple[str, ...]) -> Plan:
         """For the events of this type that have these `ScoredEvent.selectors`."""
@@ -146,6 +166,9 @@ class Policy:
         read |= {table for condition in conditions for table in condition.tables_read(self.document.velocity)}
         if "signup" in selectors:  # `signals.velocity_breach` reads them, whatever the mode of the rule.
             read.update(RULES["VELOCITY_BREACH"].tables)
+        model = self.model if self.model and event_type in self.model.model.document.event_types else None
+        read.update(model.tables if model else ())
+        read.update(self._added_tables)
         uses = []
         for series in self.series:
             counts = not series.events.isdisjoint(selectors)
@@ -157,8 +180,12 @@ class Policy:
                 alike.setdefault(cohort.selection, []).append(cohort)
         cohorts = [CohortUse(tuple(each), self._filters.get(each[0])) for each in alike.values()]
         filters = [use.condition for use in uses if use.condition] + [use.condition for use in cohorts if use.condition]
+        first_rules = tuple(rule for rule in rules if not (rule.exempts_from or rule.reads_model))
         return Plan(
-            rules=tuple(rule for rule in rules if not rule.exempts_from),
+            rules=first_rules,
+            no_hits=dict.fromkeys((rule.code for rule in first_rules), 0),
+            model=model,
+            model_rules=tuple(rule for rule in rules if rule.reads_model and not rule.exempts_from),
             exemptions=tuple(rule for rule in rules if rule.exempts_from),
             series=tuple(uses),
             table_names=tuple(table.name for use in uses for table in use.tables),
@@ -178,9 +205,11 @@ class Policy:
         check = RULES[code].check if self.is_built_in(code) else None
         if check and (taken := {name for name in RULES[code].tables if self._is_users_table(name)}):
             check = _reading_kept_tables(check, taken)
-        return Rule(
-            code, spec, points, spec.limits, check, self._conditions.get(code), frozenset(spec.silences + spec.softens)
-        )
+        if (mode := self.mode_of(code)) != spec.mode:
+            spec = spec.model_copy(update={"mode": mode})
+        condition, exempts_from = self._conditions.get(code), frozenset(spec.silences + spec.softens)
+        reads_model = condition.reads_model if condition else code == MODEL_RISK
+        return Rule(code, spec, points, spec.limits, check, condition, exempts_from, reads_model)
 
     def _reads_amount_usd(self) -> bool:
         conditions = (*self._conditions.values(), *self._filters.values())
@@ -201,6 +230,17 @@ class Policy:
     def _table_for(self, name: str) -> str:
         """The table that a built-in rule means by this name."""
         return _KEPT + name if self._is_users_table(name) else name
+
+    def _model_mistakes(self) -> Iterator[Mistake]:
+        """The policy works in spite of them, so that a process can start whichever model is pushed."""
+        for code, condition in self._conditions.items():
+            if condition.reads_model and self.document.model.file is None and self.mode_of(code) != "off":
+                text = "the condition reads `model`, but the policy names none; add `model: {file: model.json}`"
+                yield Mistake(("rules", code, "when"), text, stops_loading=False)
+        for code in self.model.rules_read if self.model else ():
+            if code not in self.document.rules or self.mode_of(code) == "off":
+                text = f"the model reads the rule {code}, which is off; put it in shadow, or train again without it"
+                yield Mistake(("model", "file"), text, stops_loading=False)
 
     def _beyond_caps(self) -> Iterator[Mistake]:
         tables = self.document.velocity

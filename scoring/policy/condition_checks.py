@@ -7,7 +7,7 @@ from typing import Any
 from scoring.policy.conditions import EXTRA_FUNCTIONS, FUNCTIONS, Condition
 from scoring.policy.cost import MAX_STEPS, Cost
 from scoring.policy.mistakes import KeyPath, Mistake, shortened, unknown
-from scoring.policy.samples import DERIVED_SAMPLES, paths_in, sample_event, sample_signals
+from scoring.policy.samples import DERIVED_SAMPLES, MODEL_SAMPLES, paths_in, sample_event, sample_signals
 from scoring.policy.syntax import MACROS, Node, Path
 from scoring.policy.value_sets import BUILT_IN_LISTS, NamedLists
 
@@ -33,6 +33,7 @@ class ConditionChecks:
             "signals": sample_signals(),
             "velocity": dict.fromkeys(tables, 1),
             "lists": {name: [] for name in (*lists, *BUILT_IN_LISTS)},
+            "model": MODEL_SAMPLES,
         }
 
     def mistakes_in(self, source: str, lists: NamedLists, at: KeyPath) -> Iterator[Mistake]:

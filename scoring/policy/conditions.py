@@ -39,6 +39,10 @@ class Condition:
         self.program = _compiled(rewritten)
         self.reads, self.functions = rewriting.reads, rewriting.functions
 
+    @property
+    def reads_model(self) -> bool:
+        return any(read.path[0] == "model" for read in self.reads)
+
     def tables_read(self, tables: Iterable[str]) -> set[str]:
         paths = {read.path for read in self.reads if read.path[0] == "velocity"}
         return set(tables) if ("velocity",) in paths else {path[1] for path in paths}
@@ -91,6 +95,7 @@ class Variables:
             if read.variable not in fixed
         ]
         self._roots = {root for _, root, _, _ in self._reads}
+        self.reads_model = "model" in self._roots
 
     def load(self, facts: Facts) -> None:
         roots = {root: self._all_of(root, facts) for root in self._roots}
@@ -131,6 +136,8 @@ class Variables:
                 return facts.signals
             case "velocity":
                 return state.velocity
+            case "model":
+                return {"probability": facts.model.probability, "version": facts.model.version} if facts.model else {}
         return facts.event.metadata or {}
 
 

@@ -17,6 +17,8 @@ lists: {}                   # Named lists of values, for conditions: `event.curr
 placeholders:               # Values that name nobody, beside the built-in ones. By field: `user_id: [walk-in]`.
   add: {}
   remove: {}
+model:                      # The learned score. `file: model.json` names what `fraudstream train` wrote.
+  mode: enforce
 
 caps:                       # The most that a group's rules add together.
   order_checks: 70
@@ -229,6 +231,8 @@ rules:
 
   TRI_RISK_MEDIUM: {family: tri_risk, events: [signup, order], points: 40}
   TRI_RISK_HIGH: {family: tri_risk, events: [signup, order], points: 75}
+
+  MODEL_RISK: {family: model, events: [any], points: 80, challenge_share: 0.5}
 
   FRAUD_ACCOUNT: {family: feedback, events: [any], points: 100}
   LINKED_TO_FRAUD: {family: feedback, events: [any], points: 50}

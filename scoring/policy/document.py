@@ -27,6 +27,7 @@ ANY = "any"
 Mode = Literal["enforce", "shadow", "off"]
 Threshold = Literal["normal", "elevated", "highest"]
 Points = Annotated[StrictInt, Field(ge=0, le=100)]
+Probability = Annotated[StrictFloat, Field(ge=0, le=1)]
 
 _UNIT_S = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 
@@ -186,6 +187,15 @@ class TriRiskSpec(_Part):
     ip_high: Points
 
 
+class ModelSpec(_Part):
+    file: Annotated[str, Field(min_length=1)] | None = None
+    """From the folder of the policy that names it."""
+    mode: Mode
+    challenge_at: Probability | None = None
+    block_at: Probability | None = None
+    warm_up_s: Annotated[int | None, BeforeValidator(duration_s), Field(alias="warm_up")] = None
+
+
 class PolicyDocument(_Part):
     defaults: Annotated[StrictInt, Field(ge=1, le=2)]
     event_types: Annotated[Names, Field(max_length=MAX_EVENT_TYPES)]
@@ -201,6 +211,7 @@ class PolicyDocument(_Part):
     disabled_families: list[str]
     lists: dict[str, list[str | StrictInt | StrictFloat]]
     placeholders: Annotated[_PlaceholderChanges, AfterValidator(_readable)]
+    model: ModelSpec
     caps: dict[str, Points]
     tri_risk: TriRiskSpec
     velocity: dict[str, TableSpec]

@@ -10,11 +10,12 @@ from typing import Any
 from scoring.policy.syntax import Node, Path, parse
 
 _AMOUNT_USD = ("event", "amount_usd")
+_PROBABILITY = ("model", "probability")
 
 
 def fractional_paths(tables: Mapping[str, Mapping[str, Any]]) -> set[Path]:
     """`tables` is a policy's `velocity` section, as written."""
-    return {_AMOUNT_USD, *(("velocity", name) for name, table in tables.items() if _is_fractional(table))}
+    return {_AMOUNT_USD, _PROBABILITY} | {("velocity", name) for name, each in tables.items() if _is_fractional(each)}
 
 
 def _is_fractional(table: Mapping[str, Any]) -> bool:

@@ -1,6 +1,8 @@
 """The policy in force: the defaults, then the policy file, then the pushed policy, then the environment."""
 
 import logging
+from collections.abc import Mapping
+from dataclasses import replace
 from datetime import datetime
 
 from pydantic import BaseModel
@@ -10,7 +12,8 @@ from scoring import metrics
 from scoring.errors import PolicyInvalid
 from scoring.policy.compiled import Policy
 from scoring.policy.defaults import default_layer
-from scoring.policy.layers import Layer, read_policy_text
+from scoring.policy.document import TableSpec
+from scoring.policy.layers import Layer
 from scoring.policy.settings import PolicySettings
 from scoring.store.connection import Store
 from scoring.store.script import Script
@@ -41,6 +44,8 @@ class Push(BaseModel):
     note: str | None = None
     restores: int | None = None
     """For a rollback, the number of the push that it repeats."""
+    model_text: str | None = None
+    """The model file that its text names."""
 
 
 def local_policy(settings: PolicySettings, pushed: Layer | None = None) -> Policy:
@@ -50,7 +55,7 @@ def local_policy(settings: PolicySettings, pushed: Layer | None = None) -> Polic
 
 def _beneath(settings: PolicySettings) -> list[Layer]:
     path = settings.policy_file
-    return [default_layer(), *([Layer.parse(read_policy_text(path), str(path))] if path else [])]
+    return [default_layer(), *([Layer.read(path)] if path else [])]
 
 
 class PolicyInForce:
@@ -86,7 +91,7 @@ class PolicyInForce:
         stored = await self._store.command("LINDEX", _HISTORY_KEY, -1)
         self._last_push = Push.model_validate_json(stored) if stored else None
         try:
-            self.policy = self.laid_in(self._last_push.text if self._last_push else "")
+            self.policy = self.with_push(self._last_push)
         except PolicyInvalid as error:
             metrics.POLICIES_REFUSED.inc()
             log.error("The pushed policy does not suit this process, which keeps %s: %s", self.policy.version, error)
@@ -100,14 +105,23 @@ class PolicyInForce:
         return True
 
     async def push(
-        self, text: str, name: str, at: datetime, by: str | None, note: str | None, restores: int | None = None
+        self,
+        text: str,
+        name: str,
+        at: datetime,
+        by: str | None,
+        note: str | None,
+        restores: int | None = None,
+        model_text: str | None = None,
     ) -> tuple[int, Push]:
         """Check a policy and put it in force everywhere. Returns its number in the history.
 
         A new one is refused for a warning too. One that `restores` an earlier push is not.
         """
-        policy = self.laid_in(text, name, is_new=restores is None)
-        push = Push(text=text, version=policy.version, at=at, by=by, note=note, restores=restores)
+        policy = self.laid_in(text, name, is_new=restores is None, model_text=model_text)
+        push = Push(
+            text=text, version=policy.version, at=at, by=by, note=note, restores=restores, model_text=model_text
+        )
         (number,) = await _PUSH.run(self._store, [([HEAD_KEY, _HISTORY_KEY], [push.model_dump_json()])])
         return number, push
 
@@ -130,12 +144,23 @@ class PolicyInForce:
         elif (number := numbers.get(to, -1)) < 0:
             raise FraudstreamError(f"there is no push {to}; `fraudstream policy history` lists them")
         number = _original(history, number)
-        text = history[number - 1].text if number else ""
-        return await self.push(text, f"push {number}", at, by, f"rollback to {number}", restores=number)
+        text, model_text = (history[number - 1].text, history[number - 1].model_text) if number else ("", None)
+        return await self.push(text, f"push {number}", at, by, f"rollback to {number}", number, model_text)
 
-    def laid_in(self, text: str, name: str = "pushed policy", is_new: bool = False) -> Policy:
+    def with_push(self, push: Push | None) -> Policy:
+        """The policy that this process has under that push. Raises `PolicyInvalid`."""
+        return self.laid_in(push.text, model_text=push.model_text) if push else self.laid_in("")
+
+    def add_tables(self, tables: Mapping[str, TableSpec]) -> None:
+        """Count these tables too, for a replay in a store that nothing is pushed to."""
+        self.policy = Policy([*self._beneath, *self._above], tables)
+
+    def laid_in(
+        self, text: str, name: str = "pushed policy", is_new: bool = False, model_text: str | None = None
+    ) -> Policy:
         """The policy with `text` as its pushed layer. Raises `PolicyInvalid`, and if it is new, for a warning too."""
-        policy = Policy([*self._beneath, Layer.parse(text, name, is_new), *self._above])
+        pushed = replace(Layer.parse(text, name, is_new), model_text=model_text)
+        policy = Policy([*self._beneath, pushed, *self._above])
         if is_new:
             policy.refuse_warnings()
         return policy

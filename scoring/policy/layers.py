@@ -1,7 +1,7 @@
 """A policy's layers, and the place in them of any value."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from ruamel.yaml.error import YAMLError
 from ruamel.yaml.nodes import Node
 
 from scoring.errors import PolicyInvalid
+from scoring.model.document import MAX_MODEL_BYTES
 from scoring.policy import yaml_nodes
 from scoring.policy.characters import described, spelled_out, stray_in
 from scoring.policy.mistakes import MAX_MISTAKES, KeyPath, shortened
@@ -29,6 +30,13 @@ class Layer:
     content: Mapping[str, Any]
     warnings: tuple[str, ...] = ()
     """Mistakes in its text that do not stop it from loading, each with its file and line."""
+    model_text: str | None = None
+    """What the file that `model.file` names holds."""
+
+    @classmethod
+    def read(cls, path: Path, is_new: bool = False) -> "Layer":
+        """A policy file, with the model that it names. Raises `PolicyInvalid`."""
+        return cls.parse(read_policy_text(path), str(path), is_new).with_model_from(path.parent)
 
     @classmethod
     def parse(cls, text: str, name: str, is_new: bool = False) -> "Layer":
@@ -55,6 +63,23 @@ class Layer:
         if not isinstance(content, Mapping | None):
             raise _unreadable(text, name, 1, "a policy is a mapping, with keys such as `rules` and `velocity`")
         return cls(name, content or {}, tuple(warnings))
+
+    @property
+    def model_file(self) -> str | None:
+        section = self.content.get("model")
+        file = section.get("file") if isinstance(section, Mapping) else None
+        return file if isinstance(file, str) and file else None
+
+    def with_model_from(self, folder: Path) -> "Layer":
+        """Raises `PolicyInvalid` if the model that it names cannot be read."""
+        if self.model_file is None:
+            return self
+        try:
+            return replace(self, model_text=_read_text(folder / self.model_file, "model", MAX_MODEL_BYTES))
+        except PolicyInvalid as error:
+            if self.content["model"].get("mode") == "off":
+                return self
+            raise PolicyInvalid([f"{locate([self], [('model', 'file')])}: the model {error}"]) from None
 
     def find(self, path: KeyPath) -> tuple[int, int | None]:
         """How many steps of `path` this layer has, and the line of the last of them."""
@@ -98,13 +123,17 @@ def _unreadable(text: str, name: str, line: int, problem: str) -> PolicyInvalid:
 
 
 def read_policy_text(path: Path) -> str:
+    return _read_text(path, "policy", _MAX_BYTES)
+
+
+def _read_text(path: Path, kind: str, max_bytes: int) -> str:
     try:
         with path.open("rb") as file:
-            raw = file.read(_MAX_BYTES + 1)
-    except OSError as error:
-        raise PolicyInvalid([f"{path}: cannot be read: {error.strerror}"]) from None
-    if len(raw) > _MAX_BYTES:
-        raise PolicyInvalid([f"{path}: a policy may have up to {_MAX_BYTES} bytes"])
+            raw = file.read(max_bytes + 1)
+    except (OSError, ValueError) as error:  # A name with a null character in it gives the second.
+        raise PolicyInvalid([f"{path}: cannot be read: {getattr(error, 'strerror', error)}"]) from None
+    if len(raw) > max_bytes:
+        raise PolicyInvalid([f"{path}: a {kind} may have up to {max_bytes} bytes"])
     try:
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError as error:

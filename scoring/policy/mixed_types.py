@@ -9,7 +9,7 @@ from scoring.features.facts import Facts
 from scoring.policy.conditions import Condition, Variables
 from scoring.policy.mistakes import shortened
 from scoring.policy.rewriting import Read, Rewriter
-from scoring.policy.samples import DERIVED_SAMPLES, paths_in, sample_event, sample_signals
+from scoring.policy.samples import DERIVED_SAMPLES, MODEL_SAMPLES, paths_in, sample_event, sample_signals
 from scoring.policy.syntax import Node
 from scoring.policy.value_sets import NamedLists, ValueSet, kind_of
 
@@ -51,7 +51,8 @@ def _declared_kind(node: Node) -> str:
 
 @cache
 def _typed_fields() -> dict[str, Any]:
-    return dict(paths_in({"event": sample_event() | DERIVED_SAMPLES, "signals": sample_signals()}))
+    samples = {"event": sample_event() | DERIVED_SAMPLES, "signals": sample_signals(), "model": MODEL_SAMPLES}
+    return dict(paths_in(samples))
 
 
 def can_mix_types(tree: Node) -> bool:

@@ -13,6 +13,7 @@ from scoring.features.derived_fields import DERIVED_FIELDS
 from scoring.features.signals.registry import added_signals
 
 DERIVED_SAMPLES = {name: field.sample for name, field in DERIVED_FIELDS.items()}
+MODEL_SAMPLES = {"probability": 1.0, "version": "a"}
 
 
 def sample_event() -> dict[str, Any]:

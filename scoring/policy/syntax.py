@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, Literal
 
-ROOTS = ("event", "metadata", "signals", "velocity", "lists")
+ROOTS = ("event", "metadata", "signals", "velocity", "lists", "model")
 MACROS = {"all": (2,), "exists": (2,), "exists_one": (2,), "existsOne": (2,), "filter": (2,), "map": (2, 3)}
 """How many arguments make each name a comprehension."""
 

@@ -17,6 +17,7 @@ from scoring.policy.value_sets import BUILT_IN_LISTS, NamedLists
 _READ_AFTER_COUNTING: tuple[Path, ...] = (
     ("signals",),
     ("velocity",),
+    ("model",),
     ("event", "account_age_s"),
     *(("lists", name) for name in BUILT_IN_LISTS),
 )

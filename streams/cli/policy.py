@@ -31,7 +31,7 @@ def check(file: Path) -> None:
     if settings.policy_file and settings.policy_file.resolve() == file.resolve():
         settings = settings.model_copy(update={"policy_file": None})
     try:
-        policy = local_policy(settings, Layer.parse(read_policy_text(file), str(file), is_new=True))
+        policy = local_policy(settings, Layer.read(file, is_new=True))
         policy.refuse_warnings()
     except PolicyInvalid as error:
         print(error)
@@ -60,9 +60,9 @@ def show(
 def push(file: Path, note: Annotated[str | None, typer.Option(help="Why.")] = None, by: By = None) -> None:
     """Put a policy in force in every worker and API, in place of the one pushed before. An invalid one is refused."""
     text = read_policy_text(file)
-    _announce(
-        *_with_policies(lambda policies: policies.push(text, str(file), datetime.now(UTC), by or operator(), note))
-    )
+    model_text = Layer.parse(text, str(file), is_new=True).with_model_from(file.parent).model_text
+    at, pusher = datetime.now(UTC), by or operator()
+    _announce(*_with_policies(lambda policies: policies.push(text, str(file), at, pusher, note, model_text=model_text)))
 
 
 @app.command()

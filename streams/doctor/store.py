@@ -36,7 +36,7 @@ async def check_store(settings: Settings) -> AsyncIterator[Finding]:
             yield Finding("warn", "lost data", f"{loss.noticed_at:%Y-%m-%d %H:%M} UTC: {loss.message}")
         policies = PolicyInForce(store, settings)
         if pushes := await policies.history():
-            policy = policies.laid_in(pushes[-1].text)
+            policy = policies.with_push(pushes[-1])
             yield Finding("ok", "pushed policy", f"push {len(pushes)} gives version {policy.version}")
             for warning in policy.warnings:
                 if warning not in policies.policy.warnings:  # The policy file's own are shown with it.

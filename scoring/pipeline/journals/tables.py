@@ -46,6 +46,10 @@ class TableBatch:
             if not series.by:
                 site_wide.append(self.site.open(context, series, digest, tables, value))
                 continue
+            if context.is_only_counted:
+                if value:
+                    self._journals.record(series_key(digest), self._shapes[series], head + value)
+                continue
             since_s = max(0, at_s - series.longest_s)
             entries = self._journals.open(series_key(digest), self._shapes[series], since_s, value and head + value)
             changes = None

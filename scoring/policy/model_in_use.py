@@ -1,0 +1,73 @@
+"""The model that a policy names, checked and joined with the policy's own say on it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from pydantic import ValidationError
+
+from scoring.errors import PolicyInvalid
+from scoring.model.inputs import TABLE_PREFIX
+from scoring.model.model import Model
+from scoring.policy.characters import spelled_out
+from scoring.policy.document import ModelSpec, TableSpec
+from scoring.policy.layers import Layer, locate
+from scoring.policy.mistakes import shortened
+from scoring.policy.table_checks import table_mistakes
+
+MODEL_RISK = "MODEL_RISK"
+
+
+@dataclass(frozen=True)
+class ModelInUse:
+    model: Model
+    tables: dict[str, TableSpec]
+    """By their names in a decision."""
+    cut_offs: tuple[float, float | None]
+    """The probabilities that challenge and that block."""
+    warm_up_s: int
+    """No table is waited for any longer than this, whatever its window."""
+
+    @property
+    def rules_read(self) -> list[str]:
+        return [feature.name for feature in self.model.document.features if feature.source == "rule"]
+
+
+def model_in_use(layers: Sequence[Layer], spec: ModelSpec, event_types: Sequence[str]) -> ModelInUse | None:
+    """None if the policy names no model, or has turned it off. Raises `PolicyInvalid`."""
+    layer = next((layer for layer in reversed(layers) if layer.model_file), None)
+    if layer is None or spec.mode == "off":
+        return None
+    try:
+        if layer.model_text is None:
+            raise ValueError("the file did not come with the policy; `fraudstream policy push` carries it")
+        model = Model.parse(layer.model_text)
+        if problem := next(_problems(model, event_types), None):
+            raise ValueError(problem)
+    except ValueError as error:
+        place, problem = locate([layer], [("model", "file")]), spelled_out(shortened(error, 400))
+        raise PolicyInvalid([f"{place}: the model {shortened(spec.file, 200)} cannot be used: {problem}"]) from None
+    document = model.document
+    challenge_at = document.cut_offs.challenge if spec.challenge_at is None else spec.challenge_at
+    block_at = document.cut_offs.block if spec.block_at is None else spec.block_at
+    return ModelInUse(
+        model,
+        {TABLE_PREFIX + name: TableSpec.model_validate(table) for name, table in document.tables.items()},
+        (challenge_at, block_at),
+        document.training.span_s if spec.warm_up_s is None else spec.warm_up_s,
+    )
+
+
+def _problems(model: Model, event_types: Sequence[str]) -> Iterator[str]:
+    for name in model.document.event_types:
+        if name not in event_types:
+            yield f"it scores events of the type `{name}`; declare that under `event_types`"
+    for name, table in model.document.tables.items():
+        try:
+            spec = TableSpec.model_validate(table)
+        except ValidationError as error:
+            first = error.errors()[0]
+            yield f"tables.{name}.{'.'.join(map(str, first['loc']))}: {first['msg'].removeprefix('Value error, ')}"
+        else:
+            if spec.when is not None:
+                yield f"tables.{name}: a model's table has no `when`"
+            yield from (f"tables.{name}.{key}: {text}" for key, text in table_mistakes(table))
