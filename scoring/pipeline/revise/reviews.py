@@ -75,7 +75,9 @@ class ReviewReviser:
             if not (targets := await self._targets(refs, pending)):
                 await self.fraud_tables.note(refs, cause, review)  # The target's decision may have expired.
                 return _WAITING
-        outcome = await self._apply(targets[0], pending) if len(targets) == 1 else _AMBIGUOUS
+        # Feedback that waited belongs in its target's outcome, even if we apply it before the target's process does.
+        has_waited = await self._is_waiting(key, pending)
+        outcome = await self._apply(targets[0], pending, has_waited) if len(targets) == 1 else _AMBIGUOUS
         await waiting.remove(self.store, key, pending)
         return outcome
 
@@ -117,10 +119,15 @@ class ReviewReviser:
         for key, value in zip(keys, await operations.get_all(self.store, keys), strict=True):
             for pending in waiting.unpack(value):
                 if pending.target_type in (None, context.facts.event_type):
-                    await self._apply(context.ref, pending, is_published_with_event=True)
+                    # If we crashed, nothing would publish a revision of another event.
+                    await self._apply(context.ref, pending, has_waited=True, revises_others=False)
                     await waiting.remove(self.store, key, pending)
         (record,) = await self.decisions.read([context.ref])
         return record
+
+    async def _is_waiting(self, key: bytes, pending: PendingReview) -> bool:
+        (value,) = await operations.get_all(self.store, [key])
+        return any(other.cause == pending.cause for other in waiting.unpack(value))
 
     async def _targets(self, refs: Sequence[bytes], pending: PendingReview) -> list[bytes]:
         """The refs that have a record. For a review that was applied before, only the one that it revised then."""
@@ -130,19 +137,21 @@ class ReviewReviser:
         forgotten = [ref for ref, value in values.items() if value == FORGOTTEN]
         return revised[:1] or list(records) or forgotten[:1]
 
-    async def _apply(self, ref: bytes, pending: PendingReview, is_published_with_event: bool = False) -> Outcome:
+    async def _apply(
+        self, ref: bytes, pending: PendingReview, has_waited: bool = False, revises_others: bool = True
+    ) -> Outcome:
         """The Stripe events of one attempt share the latest review of any of them. The target's revision comes last."""
         others = await self._other_events_of_attempt(ref)
         other_refs = [entry.id for entry in others]
         records = dict(zip(other_refs, await self.decisions.read(other_refs), strict=True))
         reviews = {other: review for other, record in records.items() if record and (review := record.latest().review)}
-        outcome = await self._review_event(ref, pending, list(reviews.values()), is_published_with_event)
+        outcome = await self._review_event(ref, pending, list(reviews.values()), is_published_with_event=has_waited)
         if not outcome.revisions:
             return outcome
         await self.fraud_tables.note([ref, *other_refs], pending.cause, pending.review)
         if pending.review.label == "legit":
             await self._clear_labels(others, pending.review)
-        if is_published_with_event:  # If we crashed, nothing would publish a revision of another event.
+        if not revises_others:
             return outcome
         revisions: list[Revision] = []
         for other, review in reviews.items():

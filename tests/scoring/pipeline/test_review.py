@@ -2,7 +2,8 @@ import asyncio
 
 import pytest
 
-from scoring.store.records import record_key
+from scoring.store.records import id_digest, record_key
+from scoring.store.waiting import waiting_key
 from tests.support.events import (
     DAY,
     HOUR,
@@ -104,6 +105,26 @@ async def test_feedback_racing_its_target_is_published_by_one_of_them(scorer, op
     for n in range(30):
         results = await asyncio.gather(scorer.outcomes(signup(n)), other.outcomes(feedback(f"s{n}", "fraud")))
         assert {each.decision.revision for (outcome,) in results for each in outcome.revisions} == {1, 2}
+
+
+async def test_feedback_that_waited_rides_with_its_target_whoever_applies_it(scorer, open_scorer):
+    worker, store = await open_scorer(), scorer.engine.store
+    key = waiting_key(id_digest(scorer.engine.hasher, "s0"))
+    await scorer.all(feedback("s0", "fraud"))
+    # Hiding the feedback leaves the store as it is when the target is stored, and has yet to look for its feedback.
+    waiting = await store.command("GETDEL", key)
+    await scorer.all(signup())
+    await store.command("SET", key, waiting)
+
+    (applied,) = await worker.outcomes(feedback("s0", "fraud"))
+    (target,) = await scorer.outcomes(signup())
+    assert (applied.decision.revision, alerts(applied)) == (2, ["confirmed_fraud"])
+    assert target.revisions[1:] == applied.revisions
+
+
+async def test_feedback_that_did_not_wait_is_not_repeated_with_its_target(scorer):
+    first, _, again = await scorer.outcomes(signup(), feedback("s0", "fraud"), signup())
+    assert again.revisions == first.revisions
 
 
 async def test_an_ambiguous_id_needs_a_type(scorer):
