@@ -91,3 +91,34 @@ groups:
         labels: {severity: ticket}
         annotations:
           summary: "{{ $labels.endpoint }} keeps refusing alerts. They are retried, then go to the dead letters."
+  - name: fraudstream-model
+    rules:
+      # A whole day evens out the daily cycle. Scores from the warm-up are left out, since everybody looks new in them.
+      - record: model:scores:increase1d
+        expr: sum by (version) (increase(fraudstream_model_probability_bucket{phase="warm", le="+Inf"}[1d]))
+      - record: model:scores_above:increase1d
+        expr: >-
+          model:scores:increase1d - on (version) group_right ()
+          sum by (version, le) (increase(fraudstream_model_probability_bucket{phase="warm"}[1d]))
+      # No process gives a replaced model's training share, so its alert ends with it.
+      - record: model:scores_above:expected1d
+        expr: >-
+          model:scores:increase1d * on (version) group_right ()
+          (1 - max by (version, le) (fraudstream_model_training_share))
+      - alert: FraudstreamModelDrift
+        # At any bound: the whole spread has shifted, or the tail above it has swollen, or has vanished.
+        # A tail of under 30 scores, or under 0.2% of them, is too small to tell from chance.
+        expr: >-
+          count by (version) (
+            abs(model:scores_above:increase1d - model:scores_above:expected1d)
+              > on (version) group_left () 0.15 * model:scores:increase1d
+            or model:scores_above:increase1d > 3 * model:scores_above:expected1d
+              > on (version) group_left () clamp_min(0.002 * model:scores:increase1d, 30)
+            or model:scores_above:expected1d > 3 * model:scores_above:increase1d
+              > on (version) group_left () clamp_min(0.002 * model:scores:increase1d, 30)
+          )
+          and model:scores:increase1d >= 1000
+        for: 1h
+        labels: {severity: ticket}
+        annotations:
+          summary: "Model {{ $labels.version }} no longer scores as it did in training. Look for an attack or a changed field, or train it again."

@@ -18,6 +18,7 @@ from scoring.pipeline.context import ContextBuilder, ScoringContext
 from scoring.pipeline.decisions import build_decision, with_verdict_of_charge
 from scoring.pipeline.join_payments import PaymentJoiner
 from scoring.pipeline.load_state import StateLoader
+from scoring.pipeline.model_metrics import count_scores
 from scoring.pipeline.observer import Observer
 from scoring.pipeline.persist import DecisionStore, NewRevision
 from scoring.pipeline.revise.checkout import CheckoutReviser
@@ -129,6 +130,7 @@ class Decider:
             else:
                 revisions[context.ref] = _published_with_event(record)
         _count_decisions(ours)
+        count_scores(policy, ours)
         return revisions
 
     def _enrichment(self, context: ScoringContext) -> Enrichment:
