@@ -31,6 +31,7 @@ _templates = Environment(
 _templates.filters |= {
     name: getattr(wording, name) for name in ("number", "percent", "duration", "ago", "utc", "money", "words", "plain")
 }
+_templates.filters |= {"probability": wording.probability, "cut_off": wording.cut_off}
 _templates.filters |= {"kind": kind_of, "state": state_of}
 _templates.globals["assets"] = _ASSETS_VERSION
 

@@ -21,6 +21,15 @@ def percent(share: float | None) -> str:
     return "<0.1%" if 0 < share < 0.001 else f"{share * 100:.1f}".removesuffix(".0") + "%"
 
 
+def probability(share: float) -> str:
+    """A model is never certain, so nothing is rounded up to 100%."""
+    return ">99.9%" if share > 0.999 else percent(share)
+
+
+def cut_off(share: float) -> str:
+    return f"{share * 100:.4g}%"
+
+
 def duration(seconds: float | None) -> str:
     if seconds is None:
         return "–"

@@ -9,6 +9,7 @@ from fastapi import Request, Response
 from schemas import Decision
 from scoring import Engine
 from scoring.archive import Searchable
+from scoring.model.inputs import TABLE_PREFIX
 from streams.api.errors import Refusal
 from streams.api.services import Services
 from streams.dashboard.listable import listable
@@ -63,11 +64,16 @@ async def decision_page(services: Services, request: Request, ref: str) -> Respo
     (decision,) = await stored_decisions(engine, [ref])
     revisions = next(iter(await engine.archive.revisions(decision.event_id, decision.event_type)), [decision])
     await engine.refresh()
+    tables = revisions[-1].velocity.items()
     return render(
         request,
         "decision.html",
         decision=revisions[-1],
         revisions=revisions,
+        policy_tables={name: value for name, value in tables if not name.startswith(TABLE_PREFIX)},
+        model_tables={
+            name.removeprefix(TABLE_PREFIX): value for name, value in tables if name.startswith(TABLE_PREFIX)
+        },
         linked=await engine.archive.linked_accounts(revisions[-1]),
         listable=listable(revisions[-1], engine.archive.entities_of(revisions[-1])),
         entries=engine.lists.covering(revisions[-1], datetime.now(UTC)),

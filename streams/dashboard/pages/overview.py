@@ -1,8 +1,12 @@
 """The pages of figures: what is happening, how the reviews turn out, and what each rule does."""
 
+from datetime import UTC, datetime
+
 from fastapi import Request, Response
 
+from scoring import Engine
 from scoring.board.counts import DIMENSIONS, Period
+from scoring.model.inputs import TABLE_PREFIX
 from streams.api.services import Services
 from streams.dashboard.chart import stacked_bars
 from streams.dashboard.rendering import render
@@ -48,4 +52,22 @@ async def policy(services: Services, request: Request, period: Period = "24h") -
     await engine.refresh()
     total = (await engine.board.counts.timeline(period)).total
     pushes = list(enumerate(await engine.policies.history(), 1))[::-1][:10]
-    return render(request, "policy.html", period=period, figures=total, policy=engine.policy, pushes=pushes)
+    return render(
+        request,
+        "policy.html",
+        period=period,
+        figures=total,
+        warm_at=await _warm_at(engine),
+        policy=engine.policy,
+        pushes=pushes,
+        table_prefix=TABLE_PREFIX,
+    )
+
+
+async def _warm_at(engine: Engine) -> datetime | None:
+    """When the model's warm-up will end, if the latest decisions show that it is under way."""
+    if (in_use := engine.policy.model) is None:
+        return None
+    scores = (decision.model for decision in await engine.board.logs.recent(50))
+    warm_at = next((score.warm_at for score in scores if score and score.version == in_use.model.version), None)
+    return warm_at if warm_at and warm_at > datetime.now(UTC) else None

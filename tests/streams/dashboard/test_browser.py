@@ -1,11 +1,16 @@
 """An analyst's work, in headless Chromium."""
 
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
+
 import pytest
 from playwright.sync_api import expect
 
 from tests.support.api import ADMIN_KEY, own_site
 from tests.support.browser import chromium
 from tests.support.events import address, order, signup
+from tests.support.models import model_policy, model_text
+from tests.support.watching import with_engine
 
 pytestmark = pytest.mark.system
 
@@ -41,6 +46,21 @@ def page(site, browser):
         expect(page.get_by_role("heading", name="Overview")).to_be_visible()
         yield page
         assert not troubles
+
+
+@pytest.fixture
+def push(site):
+    """Puts a policy in force, with the hand-made model, until the test ends."""
+
+    def push_policy(text):
+        def work(engine):
+            return engine.policies.push(text, "a file", datetime.now(UTC), None, None, model_text=model_text())
+
+        with ThreadPoolExecutor(1) as thread:  # Playwright runs an event loop in this one.
+            thread.submit(with_engine, site.deployment, work).result()
+
+    yield push_policy
+    push_policy("")
 
 
 def row(page, text):
@@ -124,6 +144,45 @@ def test_markup_in_an_email_a_user_agent_and_a_note_shows_as_text(site, page):
         page.goto(path)
         expect(page.locator("main")).to_contain_text(MARKUP)
         expect(page.locator("#planted, b")).to_have_count(0)
+
+
+def test_a_decision_shows_what_moved_the_model_and_the_policy_shows_the_model(site, page, push):
+    def shown(event):
+        score = site.score(event)["model"]
+        page.goto(f"/dashboard/search?q={event['event_id']}")
+        page.get_by_role("link", name=event["email"]).click()
+        return score
+
+    push(model_policy(warm_up=None, challenge_at=0.125))
+    card, factors = page.locator("#model"), page.locator("#model tbody tr")
+    score = shown(order(40, amount=100_000, card_fingerprint="a", metadata={"channel": MARKUP}))
+    warming = f"Warming up until {datetime.fromisoformat(score['warm_at']):%Y-%m-%d %H:%M:%S} UTC"
+    for text in ("chance of fraud at 18.2%", score["version"], warming):
+        expect(card).to_contain_text(text)
+    expect(factors).to_have_text(
+        [
+            "the amount 100,000 Raises +3.00",
+            f"the channel {MARKUP} Raises +0.75",
+            "orders by this card in the last hour 1 Lowers -0.25",
+        ]
+    )
+    for factor, start, width in zip(factors.all(), (50, 50, 45.8), (50.0, 12.5, 4.2), strict=True):
+        expect(factor.locator(f'rect[x="{start}%"][width="{width}%"]')).to_be_visible()
+    expect(page.locator("#planted, b")).to_have_count(0)
+    expect(page.locator("section", has_text="The model's tables").locator("dt")).to_have_text(["orders_card_1h"])
+    expect(page.locator("main")).not_to_contain_text("model.orders_card_1h")
+
+    page.goto("/dashboard/policy")
+    for text in (score["version"], warming, "Enforce", "12.5%", "70%", "50,000 events", "count by card_fingerprint"):
+        expect(card).to_contain_text(text)
+
+    push(model_policy(mode="shadow"))
+    shown(order(41))
+    expect(factors.last).to_have_text("orders by this card in the last hour missing Raises +0.30")
+    expect(card).not_to_contain_text("Warming up")
+    page.goto("/dashboard/policy")
+    expect(card).to_contain_text("Mode Shadow")
+    expect(card).not_to_contain_text("Warming up")
 
 
 def test_a_page_says_when_its_session_has_ended(page):
