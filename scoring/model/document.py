@@ -8,11 +8,12 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from scoring.model.inputs import MAX_CATEGORY_LENGTH, FeatureKey, Source
 
 MAX_MODEL_BYTES = 2_000_000
-MAX_FEATURES, MAX_PAIRS, MAX_TABLES, MAX_BINS = 200, 100, 100, 256
+MAX_FEATURES, MAX_PAIRS, MAX_TABLES, MAX_BINS = 200, 500, 100, 256
 PROBABILITY_BOUNDS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9)
 """Of the bands in which the spread of scores is measured. They are part of the format."""
 
 Name = Annotated[str, Field(min_length=1, max_length=200)]
+Place = Annotated[int, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 LogOdds = Annotated[float, Field(ge=-100, le=100)]
 Category = Annotated[str, Field(max_length=MAX_CATEGORY_LENGTH)]
@@ -67,14 +68,16 @@ class Feature(_Part):
 class Pair(_Part):
     """What two features add together, beyond what each adds alone."""
 
-    features: tuple[Annotated[int, Field(ge=0)], Annotated[int, Field(ge=0)]]
+    features: tuple[Place, Place]
     """Their places in the model's `features`."""
-    bins: tuple[Bins, Bins]
+    rows: list[Place]
+    columns: list[Place]
+    """For each bin of the first feature its row in `scores`, and for each of the second its column."""
     scores: list[list[LogOdds]]
 
     @model_validator(mode="after")
     def _has_a_score_for_each_cell(self) -> Self:
-        rows, columns = (bins.count for bins in self.bins)
+        rows, columns = max(self.rows, default=0) + 1, max(self.columns, default=0) + 1
         if len(self.scores) != rows or any(len(row) != columns for row in self.scores):
             raise ValueError(f"its scores must be {rows} rows of {columns}")
         return self
@@ -84,7 +87,7 @@ class CutOffs(_Part):
     """The probabilities from which MODEL_RISK challenges and blocks. Without `block` it never blocks."""
 
     challenge: Share
-    block: Share | None
+    block: Share | None = None
 
 
 class Training(_Part):
@@ -118,8 +121,13 @@ class ModelDocument(_Part):
     @model_validator(mode="after")
     def _holds_what_it_names(self) -> Self:
         for feature in self.features:
-            if feature.source in ("table", "spend_ratio") and feature.name not in self.tables:
+            if feature.key.reads_table and feature.name not in self.tables:
                 raise ValueError(f"a feature reads the table {feature.name!r}, which is not among its tables")
-        if any(max(pair.features) >= len(self.features) for pair in self.pairs):
-            raise ValueError("a pair names a feature that it does not have")
+        for pair in self.pairs:
+            if max(pair.features) >= len(self.features):
+                raise ValueError("a pair names a feature that it does not have")
+            if [self.features[n].bins.count for n in pair.features] != [len(pair.rows), len(pair.columns)]:
+                raise ValueError(
+                    "a pair must have a row for each bin of its first feature, and a column for the other's"
+                )
         return self

@@ -28,6 +28,10 @@ class FeatureKey(NamedTuple):
     source: Source
     name: str
 
+    @property
+    def reads_table(self) -> bool:
+        return self.source in ("table", "spend_ratio")
+
 
 def reader_of(key: FeatureKey, table_prefix: str = TABLE_PREFIX) -> ReadFeature:
     name, table = key.name, table_prefix + key.name

@@ -25,10 +25,9 @@ class Model:
         self.document = document
         self.version = hashlib.sha256(document.model_dump_json().encode()).hexdigest()[:12]
         self._readers = [reader_of(feature.key) for feature in document.features]
-        self._alone = [(bin_finder(feature.bins), feature.scores) for feature in document.features]
-        self._pairs = [
-            (*pair.features, bin_finder(pair.bins[0]), bin_finder(pair.bins[1]), pair.scores) for pair in document.pairs
-        ]
+        self._bin_finders = [bin_finder(feature.bins) for feature in document.features]
+        self._scores = [feature.scores for feature in document.features]
+        self._pairs = [(*pair.features, pair.rows, pair.columns, pair.scores) for pair in document.pairs]
 
     @classmethod
     def parse(cls, text: str) -> "Model":
@@ -47,9 +46,10 @@ class Model:
 
     def score(self, values: Sequence[FeatureValue]) -> ModelScore:
         """A feature contributes its own score and half of each of its pairs', so all add up to the log-odds."""
-        contributions = [scores[find_bin(value)] for (find_bin, scores), value in zip(self._alone, values, strict=True)]
-        for first, second, find_row, find_column, scores in self._pairs:
-            half = scores[find_row(values[first])][find_column(values[second])] / 2
+        bins = [find_bin(value) for find_bin, value in zip(self._bin_finders, values, strict=True)]
+        contributions = [scores[number] for scores, number in zip(self._scores, bins, strict=True)]
+        for first, second, rows, columns, cells in self._pairs:
+            half = cells[rows[bins[first]]][columns[bins[second]]] / 2
             contributions[first] += half
             contributions[second] += half
         log_odds = max(-_MOST_LOG_ODDS, min(_MOST_LOG_ODDS, self.document.intercept + sum(contributions)))

@@ -32,7 +32,7 @@ def evaluate(policy: Policy, facts: Facts) -> Evaluation:
         plan.variables.load(facts)
     hits = _hits(plan.rules, plan.variables, facts)
     facts.rule_strengths = plan.no_hits | {rule.code: meta.get(STRENGTH, 1) for rule, (_, meta) in hits}
-    hits += _model_hits(plan, facts)
+    hits = [(rule, hit) for rule, hit in hits + _model_hits(plan, facts) if rule.spec.mode != "off"]
     if not hits:
         return Evaluation(_summary(0, "LOW", _action(document, "LOW", facts.event_type)), [], [], {})
 

@@ -21,7 +21,7 @@ from scoring.policy.document import ANY, PolicyDocument, RuleSpec, TableSpec
 from scoring.policy.fractions import fractional_paths, with_doubles
 from scoring.policy.layers import Layer, locate
 from scoring.policy.merging import merge, replaced_rules, replaced_tables
-from scoring.policy.mistakes import MAX_MISTAKES, Mistake
+from scoring.policy.mistakes import MAX_MISTAKES, Mistake, shortened
 from scoring.policy.model_in_use import MODEL_RISK, ModelInUse, model_in_use
 from scoring.policy.series import cohorts_of, series_of
 from scoring.policy.table_caps import comparisons_beyond_caps, limits_beyond_caps
@@ -156,17 +156,18 @@ class Policy:
         return self._plans[selectors]
 
     def _new_plan(self, event_type: str, selectors: tuple[str, ...]) -> Plan:
+        model = self.model if self.model and event_type in self.model.model.document.event_types else None
+        features = model.rules_read if model else []  # Turning a rule off must not change the model's answers.
         rules = tuple(
             self._rule(code, spec, event_type)
             for code, spec in self.document.rules.items()
-            if self.mode_of(code) != "off" and not set(selectors).isdisjoint(spec.events)
+            if (self.mode_of(code) != "off" or code in features) and not set(selectors).isdisjoint(spec.events)
         )
         conditions = [rule.condition for rule in rules if rule.condition]
         read = {self._table_for(table) for rule in rules if rule.check for table in RULES[rule.code].tables}
         read |= {table for condition in conditions for table in condition.tables_read(self.document.velocity)}
         if "signup" in selectors:  # `signals.velocity_breach` reads them, whatever the mode of the rule.
             read.update(RULES["VELOCITY_BREACH"].tables)
-        model = self.model if self.model and event_type in self.model.model.document.event_types else None
         read.update(model.tables if model else ())
         read.update(self._added_tables)
         uses = []
@@ -238,8 +239,8 @@ class Policy:
                 text = "the condition reads `model`, but the policy names none; add `model: {file: model.json}`"
                 yield Mistake(("rules", code, "when"), text, stops_loading=False)
         for code in self.model.rules_read if self.model else ():
-            if code not in self.document.rules or self.mode_of(code) == "off":
-                text = f"the model reads the rule {code}, which is off; put it in shadow, or train again without it"
+            if code not in self.document.rules:
+                text = f"the model reads the rule {shortened(code)}, which this policy lacks; train with this policy"
                 yield Mistake(("model", "file"), text, stops_loading=False)
 
     def _beyond_caps(self) -> Iterator[Mistake]:

@@ -1,7 +1,8 @@
-"""The arguments that `score`, `send` and `backtest` share."""
+"""The arguments that `score`, `send`, `backtest` and `train` share."""
 
 import sys
 from collections.abc import Callable, Collection, Iterable
+from datetime import timedelta
 from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,6 +11,7 @@ import typer
 
 from schemas.events import BUILT_IN_MODELS, Label
 from scoring import Settings
+from scoring.policy.document import MAX_WINDOW_S, duration_s
 from scoring.policy.in_force import local_policy
 from streams.offline.files.columns import nearest, parse_map
 from streams.offline.files.options import DateOrder, DecimalMark, FileOptions, FileUnreadable, Units, shown
@@ -66,6 +68,20 @@ def declared_types(*sides: Settings) -> Callable[[], Collection[str]]:
 def engine_overrides(policy: Path | None, offline: bool) -> dict[str, Any]:
     """Only the flags that were given, so that the environment has its say on the rest."""
     return {name: value for name, value in {"policy_file": policy, "offline": offline}.items() if value}
+
+
+def duration(flag: str, text: str) -> timedelta:
+    try:
+        if (length_s := duration_s(text)) > MAX_WINDOW_S:
+            raise ValueError("it may be up to 400d")
+    except ValueError as error:
+        raise typer.BadParameter(str(error), param_hint=flag) from None
+    return timedelta(seconds=length_s)
+
+
+def note_lookups(settings: Settings) -> None:
+    if not settings.offline:
+        note("look-ups give today's answers about past events, and take time; --offline leaves them out")
 
 
 def note(text: str) -> None:

@@ -1,6 +1,7 @@
 """`fraudstream backtest`"""
 
 import asyncio
+from datetime import timedelta
 from pathlib import Path
 from typing import Annotated
 
@@ -8,10 +9,10 @@ import typer
 from rich.console import Console
 from rich.progress import Progress
 
-from schemas import FraudstreamError
 from scoring import Settings
 from scoring.policy.in_force import local_policy
 from streams.cli import _file_options as flags
+from streams.cli._outputs import check_destination, title_of, write_output
 from streams.offline.backtest.history import load_history
 from streams.offline.backtest.page import render_page
 from streams.offline.backtest.replay import replay
@@ -28,6 +29,13 @@ def backtest(
     file: flags.File,
     policy: flags.Policy = None,
     against: Annotated[Path | None, typer.Option(help="A second policy file, to compare with.")] = None,
+    label_delay: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DURATION",
+            help="When fraud is known, if its label has no time. Default: never, or as the policy's model learned it.",
+        ),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
     html: Annotated[Path | None, typer.Option(help="Also write the report as one page with plots.")] = None,
     offline: flags.Offline = False,
@@ -44,41 +52,32 @@ def backtest(
     sides = [Settings.load(**flags.engine_overrides(path, offline)) for path in (policy, *filter(None, [against]))]
     types = flags.declared_types(*sides)
     options = flags.file_options(kind, mapped, dropped, encoding, dates, amounts, decimal, labels, custom_types=types)
-    for settings in sides:
-        local_policy(settings)  # Mistakes show now, not after the long part.
+    models = [found.model for settings in sides if (found := local_policy(settings).model)]  # Mistakes show now too.
+    delay = None if label_delay is None else flags.duration("--label-delay", label_delay)
+    if delay is None and models:
+        delay = timedelta(seconds=models[0].document.training.label_delay_s)
     if html:
-        _check_destination(html, [file, policy, against])
-    report = _run(file, options, sides)
+        check_destination("--html", html, [file, policy, against])
+    report = _run(file, options, sides, delay)
     if as_json:
         print(report.model_dump_json(indent=2, ensure_ascii=True))
     else:
         print_report(report)
     if html:
-        try:
-            html.write_text(
-                render_page(report, "standard input" if str(file) == "-" else file.name), "utf-8", "replace"
-            )
-        except OSError as error:
-            raise FraudstreamError(f"cannot write {html}: {error.strerror}") from None
+        write_output(html, render_page(report, title_of(file)))
     raise typer.Exit(1 if report.errors else 0)
 
 
-def _check_destination(html: Path, inputs: list[Path | None]) -> None:
-    if not html.parent.is_dir():
-        raise FraudstreamError(f"cannot write {html}: there is no such folder")
-    if any(path and path.resolve() == html.resolve() for path in inputs):
-        raise FraudstreamError(f"--html would overwrite {html}, which is an input; name another file")
-
-
-def _run(file: Path, options: FileOptions, sides: list[Settings]) -> Report:
+def _run(file: Path, options: FileOptions, sides: list[Settings], label_delay: timedelta | None) -> Report:
     console = Console(stderr=True)
     with Progress(console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal) as progress:
         task = progress.add_task("Reading", total=None)
         garbage.collect_rarely()
-        history = load_history(file, options, flags.note)
+        history = load_history(file, options, flags.note, label_delay=label_delay)
         garbage.collect_rarely()  # Again, so that the history is never scanned during the replay.
-        if not sides[0].offline:
-            flags.note("look-ups give today's answers about past events, and take time; --offline leaves them out")
+        if history.delayed_labels:
+            flags.note(f"{history.delayed_labels:,} labels of fraud without a time of their own are replayed late")
+        flags.note_lookups(sides[0])
         progress.update(task, description="Replaying", total=len(history.steps) * len(sides))
         replays = [asyncio.run(replay(history, side, lambda steps: progress.advance(task, steps))) for side in sides]
     return build_report(history, *replays)

@@ -39,8 +39,9 @@ CHANNEL = {
 }
 LARGE_AND_REPEATED = {
     "features": [0, 1],
-    "bins": [{"cuts": [100_000]}, {"cuts": [3]}],
-    "scores": [[0, 0, 0], [0, 0, 0], [0, 0, 1]],
+    "rows": [0, 0, 0, 1],
+    "columns": [0, 0, 1],
+    "scores": [[0, 0], [0, 1]],
 }
 TRAINING = {
     "events": 50_000,

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
@@ -48,6 +48,8 @@ class LabelledHistory:
     steps: list[ReplayStep] = field(default_factory=list)
     labels: dict[Identity, Label] = field(default_factory=dict)
     """For the figures only. The engine sees nothing but `steps`."""
+    delayed_labels: int = 0
+    """How many labels of fraud were given a time, for want of their own."""
     left_out: Counter[str] = field(default_factory=Counter)
     """Records that are `errors`, `ignored` or `repeated`."""
     problems: dict[str, Problem] = field(default_factory=dict)
@@ -66,8 +68,19 @@ class LabelledHistory:
         self.problems[kind].is_error = True
 
 
-def load_history(path: Path, options: FileOptions, notify: Notify = lambda note: None) -> LabelledHistory:
-    """Raises `FileUnreadable` if the file is ambiguous, or holds nothing to decide."""
+def load_history(
+    path: Path,
+    options: FileOptions,
+    notify: Notify = lambda note: None,
+    *,
+    label_delay: timedelta | None = None,
+    shows_legit: bool = True,
+) -> LabelledHistory:
+    """Raises `FileUnreadable` if the file is ambiguous, or holds nothing to decide.
+
+    With a `label_delay`, fraud becomes known that long after its event, unless the file says when. Without
+    `shows_legit`, a row's own label of legit is no step.
+    """
     history = LabelledHistory()
     entries = [
         (event, entry.line, entry.label, entry.labelled_at)
@@ -77,6 +90,7 @@ def load_history(path: Path, options: FileOptions, notify: Notify = lambda note:
     times = _times([event.occurred_at for event, *_ in entries])
     timeline: list[tuple[datetime, bool, ReplayStep]] = []
     seen: set[Identity] = set()
+    reported = {event.target_event_id for event, *_ in entries if isinstance(event, Feedback)}
     for at, (event, line, label, labelled_at) in sorted(zip(times, entries, strict=True), key=lambda pair: pair[0]):
         identity = _identity(event)
         if identity in seen:
@@ -89,7 +103,12 @@ def load_history(path: Path, options: FileOptions, notify: Notify = lambda note:
             seen.add(identity)
         if identity and label and identity not in history.labels:
             history.labels[identity] = label
-            if labelled_at:
+            # Nobody knows of fraud at the moment it happens: an export that says so has copied the event's time.
+            is_untimed = (labelled_at is None or labelled_at <= at) and identity[1] not in reported
+            if label_delay is not None and label == "fraud" and is_untimed:
+                labelled_at = min(at, _NO_TIME - label_delay) + label_delay
+                history.delayed_labels += 1
+            if labelled_at and (shows_legit or label == "fraud"):
                 known_at = max(at, labelled_at)
                 timeline.append((known_at, True, ReplayStep(_review(identity, label, known_at), line, None)))
     if not seen:

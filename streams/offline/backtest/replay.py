@@ -28,7 +28,7 @@ class DecisionSummary(NamedTuple):
         return cls(decision.risk_summary.score, decision.risk_summary.action, reasons, shadow)
 
 
-@dataclass
+@dataclass(repr=False)  # `asyncio.run` makes the repr of its result, which here would take seconds.
 class Replay:
     """What one policy made of the history."""
 

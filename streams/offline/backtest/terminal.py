@@ -1,53 +1,46 @@
 """The report as text."""
 
-import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 
-from rich import box
-from rich.console import Console, RenderableType
-from rich.table import Column, Table
+from rich.console import RenderableType
+from rich.table import Table
 from rich.text import Text
 
 from streams.offline.backtest import wording
 from streams.offline.backtest.report import Change, Report, Tally
-from streams.offline.terminal_text import printable
+from streams.offline.terminal_tables import plain_text, print_parts, table
 
 _CHANGES_SHOWN = 25
 _BY_LABEL = ("Fraud", "Honest", "Unlabelled")
 
 
 def print_report(report: Report) -> None:
-    console = Console(highlight=False)
-    if not console.is_terminal:
-        console.width = 160
-    for part in _parts(report):
-        console.print(part, soft_wrap=isinstance(part, Text))
-        console.print()
+    print_parts(_parts(report))
 
 
 def _parts(report: Report) -> Iterator[RenderableType]:
-    yield _text(f"Policy: {report.policy} ({report.policy_version})", "bold") + "\n" + wording.volumes(report)
+    yield plain_text(f"Policy: {report.policy} ({report.policy_version})", "bold") + "\n" + wording.volumes(report)
     if report.labelled:
         yield _figures(report)
     by_label = _BY_LABEL if report.labelled else ()
     actions = ([action, *_counts(tally, report)] for action, tally in report.actions.items())
-    yield _table(["Action"], ["Events", *by_label], actions)
+    yield table(["Action"], ["Events", *by_label], actions)
     rules = [
         [code + " (shadow)" * (hits.mode == "shadow"), *_counts(hits, report)]
         + [wording.percent(hits.precision)] * bool(report.labelled)
         for code, hits in report.rules.items()
         if hits.total or hits.mode == "shadow"
     ]
-    yield _table(["Rule"], ["Hits", *by_label, *["Precision"] * bool(by_label)], rules) if rules else "No rule fired."
+    yield table(["Rule"], ["Hits", *by_label, *["Precision"] * bool(by_label)], rules) if rules else "No rule fired."
     if failures := wording.rule_failures(report):
-        yield Text("\n").join(_text(failure, "red") for failure in failures)
+        yield Text("\n").join(plain_text(failure, "red") for failure in failures)
     if report.against and report.changes is not None:
         title = f"{len(report.changes):,} actions change from {report.against.policy} to {report.policy}."
-        yield _text(title, "bold")
+        yield plain_text(title, "bold")
         yield from _changes(report.changes, report) if report.changes else ()
     if report.problems:
         yield Text("\n").join(
-            _text(wording.problem_text(p), "red" if p.is_error else "yellow") for p in report.problems
+            plain_text(wording.problem_text(p), "red" if p.is_error else "yellow") for p in report.problems
         )
 
 
@@ -57,12 +50,12 @@ def _figures(report: Report) -> Table:
         [same[0].name, *(figure.value for figure in same), same[0].meaning]
         for same in zip(*map(wording.headline, sides), strict=True)
     )
-    return _table(["Figure"], [side.policy for side in sides], rows, last=[""])
+    return table(["Figure"], [side.policy for side in sides], rows, last=[""])
 
 
 def _changes(changes: list[Change], report: Report) -> Iterator[RenderableType]:
     moves = ([f"{old} -> {new}", *_counts(tally, report)] for (old, new), tally in wording.moves(changes).items())
-    yield _table(["Change"], ["Events", *(_BY_LABEL if report.labelled else ())], moves)
+    yield table(["Change"], ["Events", *(_BY_LABEL if report.labelled else ())], moves)
     rows = (
         [
             str(change.line),
@@ -73,7 +66,7 @@ def _changes(changes: list[Change], report: Report) -> Iterator[RenderableType]:
         ]
         for change in changes[:_CHANGES_SHOWN]
     )
-    yield _table(["Line", "Event", "Label", "From", "To", "Rules"], [], rows)
+    yield table(["Line", "Event", "Label", "From", "To", "Rules"], [], rows)
     if len(changes) > _CHANGES_SHOWN:
         yield f"And {len(changes) - _CHANGES_SHOWN:,} more; --json lists them all."
 
@@ -81,25 +74,3 @@ def _changes(changes: list[Change], report: Report) -> Iterator[RenderableType]:
 def _counts(tally: Tally, report: Report) -> list[str]:
     counts = [tally.total, tally.fraud, tally.legit, tally.unlabelled]
     return [f"{count:,}" for count in (counts if report.labelled else counts[:1])]
-
-
-def _table(
-    words: Sequence[str], numbers: Sequence[str], rows: Iterable[Sequence[str]], last: Sequence[str] = ()
-) -> Table:
-    table = Table(
-        *(Column(_text(name), overflow="fold") for name in words),
-        *(Column(_text(name), justify="right", overflow="fold") for name in numbers),
-        *(Column(_text(name), style="dim") for name in last),
-        box=box.SIMPLE_HEAD,
-        show_edge=False,
-        pad_edge=False,
-    )
-    for row in rows:
-        table.add_row(*map(_text, row))
-    return table
-
-
-def _text(text: str, style: str = "") -> Text:
-    """Neither rich's markup nor the terminal's escape codes take effect."""
-    encoding = sys.stdout.encoding
-    return Text(printable(text, len(text)).encode(encoding, "backslashreplace").decode(encoding), style)
