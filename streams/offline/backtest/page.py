@@ -1,21 +1,18 @@
 """The report as one HTML page that loads nothing and runs no script."""
 
-from importlib.resources import files
 from itertools import pairwise
-
-import jinja2
 
 from streams.offline.backtest import figures, wording
 from streams.offline.backtest.report import Performance, Report
+from streams.offline.html_page import render
 
 _CHANGES_SHOWN = 500
 _BANDS = (0, 1, 11, 21, 31, 41, 51, 61, 71, 81, 91, 101)
 
 
 def render_page(report: Report, file_name: str) -> str:
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.filters |= {"percent": wording.percent, "count": "{:,}".format}
-    return environment.from_string(files(__package__).joinpath("report.html").read_text("utf-8")).render(
+    return render(
+        "backtest/report.html",
         report=report,
         file_name=file_name,
         wording=wording,
