@@ -41,7 +41,7 @@ class TableBatch:
             digest, value = series.digest(self._hasher, key, scope), None
             if counts and (condition is None or holds(f"velocity.{tables[0].name}", condition, plan.filters, facts)):
                 value = self._value(context, inputs, series)
-            if series.holds == "event" and value:
+            if series.holds == "event" and value and not context.is_only_counted:
                 self._note_membership(context, series, digest)
             if not series.by:
                 site_wide.append(self.site.open(context, series, digest, tables, value))

@@ -20,18 +20,18 @@ _FEATURES_TRIED = 16
 """At each split. A few at random make the trees spread their weight over features that say much the same."""
 
 
-def boost(binned: Binned, bins: Mapping[int, Bins], is_fraud: Flags, seed: int) -> ScoreTables:
-    """Its log-odds are for the rows as they are, whatever each stands for."""
+def boost(binned: Binned, bins: Mapping[int, Bins], is_fraud: Flags, seed: int, haste: int = 1) -> ScoreTables:
+    """Its log-odds are for the rows as they are, whatever each stands for. `haste` makes fewer, longer steps."""
     columns = list(binned)
     places = {column: _places(bins[column], binned[column], is_fraud) for column in columns}
     inputs = np.column_stack([places[column][binned[column]] for column in columns])
     learner = HistGradientBoostingClassifier(
         # More labels bear more detail. Stopping early would take labels away, and few would set it by chance.
-        max_iter=int(np.clip(20 * np.sqrt(is_fraud.sum()), _FEWEST_TREES, _MOST_TREES)),
+        max_iter=int(np.clip(20 * np.sqrt(is_fraud.sum()), _FEWEST_TREES, _MOST_TREES)) // haste,
         early_stopping=False,
         max_depth=2,
         random_state=seed,
-        learning_rate=0.05,
+        learning_rate=0.05 * haste,
         min_samples_leaf=8,
         l2_regularization=3,
         max_features=min(1.0, _FEATURES_TRIED / len(columns)),

@@ -29,10 +29,12 @@ _FRAUD_DAYS_PAST_DELAY = (2, 7, 14, 30)
 _LONGEST_DELAY_DAYS = 120
 _DISTINCT = {
     "account": ("card_fingerprint", "device_fingerprint", "ip_address"),
-    "card_fingerprint": ("account",),
-    "device_fingerprint": ("account", "card_fingerprint"),
-    "ip_address": ("account",),
+    "card_fingerprint": ("person",),
+    "device_fingerprint": ("user_id", "card_fingerprint"),
+    "ip_address": ("person",),
 }
+"""These, and the events that cards are counted in, are chosen so as to share the entries of the default tables."""
+_WITH_CARDS = ["order", "payment"]
 _TRAITS = (
     *("event_type", "email_domain", "top_level_domain", "name_shape", "name_digits"),
     *("network_kind", "billed_from", "phone_kind"),
@@ -95,8 +97,10 @@ def _tables_of(entity: str, entities: Sequence[str], has_amounts: bool, delay_da
         yield {"window": f"{delay_days + days}d", "fraud": "share", "include_current": False}
     yield {"window": f"{delay_days + _FRAUD_DAYS_PAST_DELAY[-1]}d", "fraud": "count", "include_current": False}
     for other in _DISTINCT.get(entity, ()):
-        if other in entities:
-            yield {"window": "30d", "distinct": "user_id" if other == "account" else other}
+        if other == "card_fingerprint" and other in entities:
+            yield {"events": _WITH_CARDS, "window": "30d", "distinct": other}
+        elif other in entities or (other in ("person", "user_id") and "account" in entities):
+            yield {"window": "30d", "distinct": other}
 
 
 def _policy_tables(policy: Policy, examples: Examples) -> Iterator[tuple[str, Table]]:

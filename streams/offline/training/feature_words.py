@@ -14,7 +14,6 @@ _NOUNS = {
     "private_domain": "mail domain",
     "referrer_id": "referrer",
     "referral.referrer_id": "referrer",
-    "person": "email address",
 }
 _EVENTS = {"payment_failed": "failed payment", "login_failed": "failed login", "any": "event"}
 _UNITS = (("day", 86_400), ("hour", 3600), ("minute", 60), ("second", 1))
@@ -67,4 +66,6 @@ def _whose(spec: TableSpec) -> str:
 
 
 def _plural(noun: str) -> str:
+    if noun == "person":
+        return "people"
     return f"{noun}es" if noun.endswith(("s", "x")) else f"{noun}s"

@@ -34,15 +34,18 @@ def fit(data: Dataset, columns: Sequence[int], new_series: Mapping[int, str], se
     bins = varying_columns(data, columns)
     if not bins:
         raise CannotTrain("nothing that a model may read differs between the events; --entity FIELD adds an entity")
-    first = _fit(data, bins, seed)
+    first = _fit(data, bins, seed, haste=2)
     return _fit(data, {column: bins[column] for column in _worth_keeping(first.importance, new_series)}, seed)
 
 
-def _fit(data: Dataset, bins: dict[int, Bins], seed: int) -> Fitted:
+def _fit(data: Dataset, bins: dict[int, Bins], seed: int, haste: int = 1) -> Fitted:
     binned = _binned(data, bins)
-    tables = boost(binned, bins, data.is_fraud, seed)
+    tables = boost(binned, bins, data.is_fraud, seed, haste)
     tables.intercept -= float(np.log(data.weights[~data.is_fraud].mean()))  # For the honest events left out.
     tables.centre(binned, data.weights)
+    for column, each in bins.items():
+        if each.categories is not None and binned[column].max() < each.count - 1:
+            tables.clear_last_bin(column)  # Nothing is known of a category that never came.
     # Fraud weighs as much as all honest events, or what marks a rare kind would seem to do nothing.
     evenly = np.where(data.is_fraud, 1 / data.is_fraud.sum(), 1 / (~data.is_fraud).sum())
     tables.keep_largest_pairs(_MOST_PAIRS, binned, evenly)

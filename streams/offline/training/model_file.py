@@ -58,7 +58,7 @@ def _feature(candidates: Candidates, column: int, bins: Bins, scores: Floats) ->
 
 
 def _pair(features: tuple[int, int], table: PairTable) -> Pair:
-    scores = _rounded(table.scores).tolist()
+    scores = _rounded(table.scores[: table.rows.max() + 1, : table.columns.max() + 1]).tolist()
     return Pair(features=features, rows=table.rows.tolist(), columns=table.columns.tolist(), scores=scores)
 
 

@@ -19,7 +19,7 @@ class TrainingOptions:
     challenge_rate: float = 0.005
     block_rate: float = 0.0005
     """The shares of honest events that the model may stop, and block."""
-    most_honest: int = 40_000
+    most_honest: int = 30_000
     """Of more honest events than this, a sample is taken. Rare fraud gains little from more, and each costs time."""
     seed: int = 0
 

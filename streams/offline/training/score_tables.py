@@ -75,6 +75,13 @@ class ScoreTables:
             self.intercept += mean
             _clear_if_never_missing(scores, mass)
 
+    def clear_last_bin(self, column: int) -> None:
+        """It scores 0 alone, and in a pair as a missing value does."""
+        self.alone[column][-1] = 0
+        for (first, second), pair in self.pairs.items():
+            if column in (first, second):
+                (pair.rows if column == first else pair.columns)[-1] = 0
+
     def keep_largest_pairs(self, count: int, binned: Binned, weights: Floats) -> None:
         sizes = {
             (first, second): float(pair.scores[pair.cells(binned[first], binned[second])] ** 2 @ weights)

@@ -13,7 +13,7 @@ _FRAUD_HELD_BACK = (0.2, 0.5)
 _FEWEST_HONEST_A_SIDE = 20
 _FRAUDS_OF_TRUST = 10
 _FLATTEST = 0.05
-_LEAST_TO_BLOCK = 0.5
+_LEAST_TO_BLOCK = 0.8
 
 
 def split_by_time(data: Dataset) -> tuple[Dataset, Dataset]:
@@ -48,7 +48,7 @@ def probabilities(log_odds: Floats) -> Floats:
 
 
 def cut_offs(chances: Floats, data: Dataset, options: TrainingOptions) -> CutOffs:
-    """Nothing that is safer than average is challenged, and nothing that is likelier honest is blocked.
+    """Nothing that is safer than average is challenged, and nothing is blocked while one in five would be honest.
 
     Nothing at all is blocked if there are too few honest events to show that the rate is kept.
     """

@@ -17,7 +17,7 @@ def validation_part(report: TrainingReport) -> str:
     part = report.validation
     return (
         f"Validated on the latest events, from {part.starts_at:%Y-%m-%d}: {part.fraud:,} fraud and {part.honest:,} "
-        "honest. These figures are of a model that had not seen them."
+        "honest. These figures are of a model that was fitted to the earlier ones, with cut-offs set on these."
     )
 
 
