@@ -17,7 +17,7 @@ from scoring.pipeline.warm_up import WarmUp
 from scoring.policy.compiled import Policy
 from scoring.store.connection import Store
 from scoring.store.entity_index import IndexShapes
-from scoring.store.journal import JournalBatch, View
+from scoring.store.journal import HeldBack, JournalBatch, View
 from scoring.store.keys import Hasher
 
 
@@ -44,6 +44,7 @@ class FeatureComputer:
     ) -> None:
         self._store, self._hasher, self._shapes, self._grace_s = store, hasher, shapes, grace_s
         self._lists, self._lookups, self._warm_up, self._clock = lists, lookups, warm_up, clock
+        self._held_back: HeldBack | None = None
 
     @property
     def has_lookups(self) -> bool:
@@ -75,7 +76,9 @@ class FeatureComputer:
         return cards
 
     async def _from_store(self, policy: Policy, contexts: Sequence[ScoringContext]) -> None:
-        batch, hasher, moment = JournalBatch(), self._hasher, now(self._clock)
+        if self._held_back is None and any(context.is_only_counted for context in contexts):
+            self._held_back = HeldBack()
+        batch, hasher, moment = JournalBatch(self._held_back), self._hasher, now(self._clock)
         now_s = moment.timestamp()
         tables = TableBatch(batch, hasher, policy, self._grace_s, now_s)
         cohorts, keeps_places, opened = CohortBatch(hasher, self._grace_s, now_s), policy.has_built_in("NEW_PLACE"), []
@@ -84,12 +87,13 @@ class FeatureComputer:
             if plan.filters:
                 plan.filters.load(context.facts)
             cohorts.open(context, plan, inputs)
+            journals = self._held_back if self._held_back and context.is_only_counted else batch
             opened.append(
                 _Opened(
-                    tables.open(context, plan, inputs),
-                    entity_links.open_indexes(batch, hasher, self._shapes, context, now_s),
-                    similar_names.open_neighbours(batch, hasher, context),
-                    places.open_places(batch, context) if keeps_places else None,
+                    tables.open(journals, context, plan, inputs),
+                    entity_links.open_indexes(journals, hasher, self._shapes, context, now_s),
+                    similar_names.open_neighbours(journals, hasher, context),
+                    places.open_places(journals, context) if keeps_places else None,
                 )
             )
         referred = [

@@ -56,6 +56,9 @@ class Decider:
         """
         policy = self.policies.policy
         contexts = [self.builder.build(event) for event in events]
+        if self.observer:
+            for context in contexts:
+                context.is_only_counted = not self.observer.needs_decision(context.facts.event)
         loaded = await self.loader.load(contexts)
         if self.policies.policy is not policy:  # A new policy has come, and the contexts were built under the old one.
             return await self.decide(events, budget_s)
@@ -72,8 +75,8 @@ class Decider:
                     undecided[context.ref] = Outcome(error=unknown_type(policy.document.event_types))
                 elif not state.record and not state.is_forgotten:
                     new[context.ref] = context
-                    if self.observer and not self.observer.needs_decision(context.facts.event):
-                        context.is_only_counted, undecided[context.ref] = True, _ONLY_COUNTED
+                    if context.is_only_counted:
+                        undecided[context.ref] = _ONLY_COUNTED
         revisions |= await self._decide_new(list(new.values()), budget_s)
 
         decided = [context for context in contexts if revisions[context.ref]]

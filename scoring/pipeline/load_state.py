@@ -54,6 +54,8 @@ class StateLoader:
 
     def _label_reads(self, context: ScoringContext) -> list[tuple[str, bytes, bool]]:
         """Each entity's name and digest, and whether its labels count against the event."""
+        if context.is_only_counted:
+            return []
         reads = [(entity, digest, True) for entity, digest in context.label_digests.items()]
         if context.scope:
             # Erasure applies in every scope. And an order is the platform's own event, whichever account is paid.

@@ -123,8 +123,9 @@ def pack_head(mark_s: float, at_us: int, entry_id: bytes) -> bytes:
 class JournalBatch:
     """Collects reads and writes in event order, then runs them all in one round trip."""
 
-    def __init__(self) -> None:
+    def __init__(self, held_back: "HeldBack | None" = None) -> None:
         self._journals: dict[bytes, Journal] = {}
+        self._held_back = held_back
 
     def open(self, key: bytes, shape: Shape, since_s: int, entry: bytes | None = None) -> View:
         """Read the entries marked `since_s` or later, after recording `entry` if there is one."""
@@ -133,6 +134,8 @@ class JournalBatch:
             journal = self._journals[key] = Journal(shape, since_s)
         elif not 0 <= journal.since_s <= since_s:
             journal.since_s = since_s
+        if self._held_back:
+            self._held_back.hand_over(key, journal)
         own_id = None
         if entry is not None:
             own_id = entry[ID_OFFSET:VALUE_OFFSET]
@@ -144,6 +147,8 @@ class JournalBatch:
         journal = self._journals.get(key)
         if journal is None:
             journal = self._journals[key] = Journal(shape, _WRITE_ONLY)
+        if self._held_back:
+            self._held_back.hand_over(key, journal)
         journal.pending.setdefault(entry[ID_OFFSET:VALUE_OFFSET], entry)
 
     async def run(self, store: Store) -> None:
@@ -156,6 +161,30 @@ class JournalBatch:
                 journal.data, journal.old_bytes = old + added, len(old)
             else:
                 journal.data = call[-1]
+
+
+class HeldBack(JournalBatch):
+    """For a replay: entries that reach the store only once a batch uses their key, which for most keys is never.
+
+    It takes the place of a batch for the events that read nothing. Its views are empty.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._entries: dict[bytes, bytearray] = {}
+
+    def open(self, key: bytes, shape: Shape, since_s: int, entry: bytes | None = None) -> View:
+        if entry is not None:
+            self.record(key, shape, entry)
+        return View(Journal(shape, since_s), None, 0, since_s)
+
+    def record(self, key: bytes, shape: Shape, entry: bytes) -> None:
+        self._entries.setdefault(key, bytearray()).extend(entry)
+
+    def hand_over(self, key: bytes, journal: Journal) -> None:
+        if held := self._entries.pop(key, None):
+            for entry in _entries(bytes(held), journal.shape):
+                journal.pending.setdefault(entry[ID_OFFSET:VALUE_OFFSET], entry)
 
 
 async def read(store: Store, key: bytes, shape: Shape) -> list[JournalEntry]:

@@ -24,12 +24,12 @@ class TableBatch:
     """Call `open` for each event in order, run `journals` and `site.buckets`, then call `read` in the same order."""
 
     def __init__(self, journals: JournalBatch, hasher: Hasher, policy: Policy, grace_s: int, now_s: float) -> None:
-        self._journals, self._hasher, self._grace_s, self._now_s = journals, hasher, grace_s, now_s
+        self._hasher, self._grace_s, self._now_s = hasher, grace_s, now_s
         self._shapes = {series: windows.shape_of(series, grace_s) for series in policy.series}
         self._memberships = label_changes.memberships_shape(policy.longest_fraud_window_s + grace_s)
         self.site = SiteTables(journals, grace_s)
 
-    def open(self, context: ScoringContext, plan: Plan, inputs: TableInputs) -> OpenTables:
+    def open(self, journals: JournalBatch, context: ScoringContext, plan: Plan, inputs: TableInputs) -> OpenTables:
         """The plan's filters must hold the event."""
         facts, at_s, scope = context.facts, context.at_us // 10**6, context.scope
         head = pack_head(at_s, context.at_us, context.entry_id)
@@ -42,22 +42,22 @@ class TableBatch:
             if counts and (condition is None or holds(f"velocity.{tables[0].name}", condition, plan.filters, facts)):
                 value = self._value(context, inputs, series)
             if series.holds == "event" and value and not context.is_only_counted:
-                self._note_membership(context, series, digest)
+                self._note_membership(journals, context, series, digest)
             if not series.by:
                 site_wide.append(self.site.open(context, series, digest, tables, value))
                 continue
             if context.is_only_counted:
                 if value:
-                    self._journals.record(series_key(digest), self._shapes[series], head + value)
+                    journals.record(series_key(digest), self._shapes[series], head + value)
                 continue
             since_s = max(0, at_s - series.longest_s)
-            entries = self._journals.open(series_key(digest), self._shapes[series], since_s, value and head + value)
+            entries = journals.open(series_key(digest), self._shapes[series], since_s, value and head + value)
             changes = None
             if series.value == "card_fingerprint" and series.by in _OF_ONE_PAYER:
                 context.payers_cards.append(entries)
             if series.holds == "event":
                 shape = known_fraud.changes_shape(series, self._grace_s)
-                changes = self._journals.open(label_changes.changes_key(digest), shape, since_s)
+                changes = journals.open(label_changes.changes_key(digest), shape, since_s)
             keyed.append((tables, entries, changes))
         return plan.table_names, keyed, site_wide
 
@@ -87,7 +87,7 @@ class TableBatch:
             return digest[:TAG_BYTES] if series.by else digest  # The whole site has too many values for a tag.
         return None if series.needs_value else NO_TAG
 
-    def _note_membership(self, context: ScoringContext, series: Series, digest: bytes) -> None:
+    def _note_membership(self, journals: JournalBatch, context: ScoringContext, series: Series, digest: bytes) -> None:
         tag = label_changes.series_tag(self._hasher, series.identity)
         entry = Membership(digest, context.at_us, tag, context.entry_id).pack(self._now_s)
-        self._journals.record(label_changes.memberships_key(context.ref), self._memberships, entry)
+        journals.record(label_changes.memberships_key(context.ref), self._memberships, entry)
