@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
 
 from scoring.model.inputs import MAX_CATEGORY_LENGTH, FeatureKey, Source
 
@@ -95,8 +95,8 @@ class Training(_Part):
 
     events: int
     fraud: int
-    first_event_at: Name
-    last_event_at: Name
+    first_event_at: AwareDatetime
+    last_event_at: AwareDatetime
     span_s: Annotated[int, Field(ge=0)]
     label_delay_s: Annotated[int, Field(ge=0, le=10**9)]
     """How long after its event a label of fraud without a time was taken to be known."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pydantic import ValidationError
 
 from scoring.errors import PolicyInvalid
+from scoring.model.document import ModelDocument
 from scoring.model.inputs import TABLE_PREFIX
 from scoring.model.model import Model
 from scoring.policy.characters import spelled_out
@@ -25,7 +26,7 @@ class ModelInUse:
     cut_offs: tuple[float, float | None]
     """The probabilities that challenge and that block."""
     warm_up_s: int
-    """No table is waited for any longer than this, whatever its window."""
+    """The longest that any of its tables is waited for."""
 
     @property
     def rules_read(self) -> list[str]:
@@ -49,12 +50,14 @@ def model_in_use(layers: Sequence[Layer], spec: ModelSpec, event_types: Sequence
     document = model.document
     challenge_at = document.cut_offs.challenge if spec.challenge_at is None else spec.challenge_at
     block_at = document.cut_offs.block if spec.block_at is None else spec.block_at
-    return ModelInUse(
-        model,
-        {TABLE_PREFIX + name: TableSpec.model_validate(table) for name, table in document.tables.items()},
-        (challenge_at, block_at),
-        document.training.span_s if spec.warm_up_s is None else spec.warm_up_s,
-    )
+    tables = {TABLE_PREFIX + name: TableSpec.model_validate(table) for name, table in document.tables.items()}
+    return ModelInUse(model, tables, (challenge_at, block_at), longest_warm_up_s(document, spec.warm_up_s))
+
+
+def longest_warm_up_s(document: ModelDocument, limit_s: int | None = None) -> int:
+    """By default the limit is the length of the model's history, since it has never seen tables fuller than that."""
+    longest_s = max((TableSpec.model_validate(table).window_s for table in document.tables.values()), default=0)
+    return min(longest_s, document.training.span_s if limit_s is None else limit_s)
 
 
 def _problems(model: Model, event_types: Sequence[str]) -> Iterator[str]:

@@ -17,6 +17,7 @@ from scoring.policy.in_force import PolicyInForce, Push, local_policy
 from scoring.policy.layers import Layer, read_policy_text
 from streams.cli._store import live_settings, open_store, operator
 from streams.cli._table import print_table
+from streams.offline.training.feature_words import span
 
 app = typer.Typer(name="policy", help="Check, show, push and roll back the policy.", no_args_is_help=True)
 
@@ -50,6 +51,8 @@ def show(
     settings = Settings.load()
     policy = _with_policies(_current) if settings.store_url else local_policy(settings)
     print(f"# Version {policy.version}, from: {', '.join(policy.sources)}")
+    if policy.model:
+        print(f"# Its model is version {policy.model.model.version}.")
     yaml = YAML(typ="safe", pure=True)
     yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
     yaml.width = 160
@@ -62,7 +65,7 @@ def push(file: Path, note: Annotated[str | None, typer.Option(help="Why.")] = No
     text = read_policy_text(file)
     model_text = Layer.parse(text, str(file), is_new=True).with_model_from(file.parent).model_text
     at, pusher = datetime.now(UTC), by or operator()
-    _announce(*_with_policies(lambda policies: policies.push(text, str(file), at, pusher, note, model_text=model_text)))
+    _change(lambda policies: policies.push(text, str(file), at, pusher, note, model_text=model_text))
 
 
 @app.command()
@@ -88,11 +91,21 @@ def rollback(
     by: By = None,
 ) -> None:
     """Put an earlier push in force again."""
-    _announce(*_with_policies(lambda policies: policies.roll_back(to, datetime.now(UTC), by or operator())))
+    _change(lambda policies: policies.roll_back(to, datetime.now(UTC), by or operator()))
 
 
-def _announce(number: int, pushed: Push) -> None:
-    print(f"Push {number} is in force, as policy version {pushed.version}.")
+def _change(pushing: Callable[[PolicyInForce], Awaitable[tuple[int, Push]]]) -> None:
+    async def push_and_load(policies: PolicyInForce) -> tuple[int, Policy]:
+        number, pushed = await pushing(policies)
+        return number, policies.with_push(pushed)
+
+    number, policy = _with_policies(push_and_load)
+    print(f"Push {number} is in force, as policy version {policy.version}.")
+    if policy.model:
+        print(f"Its model is version {policy.model.model.version}, with `mode: {policy.document.model.mode}`.")
+    if policy.model and policy.model.warm_up_s:
+        longest = span(policy.model.warm_up_s)
+        print(f"If its tables are new to this store, it is held in shadow until they are warm: up to {longest}.")
 
 
 async def _current(policies: PolicyInForce) -> Policy:

@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from itertools import pairwise
+from itertools import groupby, pairwise
+from operator import itemgetter
 
 from pydantic import BaseModel
 
@@ -22,6 +23,30 @@ class Rates(BaseModel):
 class Threshold(Rates):
     score: int
     """Stopping this score and all above it."""
+
+
+class Ranking(BaseModel):
+    """How well probabilities put fraud above honest events. Null unless there are both."""
+
+    fraud: int
+    legit: int
+    auc: float | None = None
+    average_precision: float | None = None
+
+
+def ranking(labelled: Iterable[tuple[float, bool]]) -> Ranking:
+    """Each event's probability, and whether it is fraud. Events with the same probability are stopped together."""
+    fraud = legit = 0
+    pairs_in_order = precisions = 0.0
+    for _, tied in groupby(sorted(labelled, reverse=True), key=itemgetter(0)):
+        labels = [is_fraud for _, is_fraud in tied]
+        new_fraud, new_legit = sum(labels), len(labels) - sum(labels)
+        pairs_in_order += new_legit * (fraud + new_fraud / 2)
+        fraud, legit = fraud + new_fraud, legit + new_legit
+        precisions += new_fraud * fraud / (fraud + legit)
+    if not (fraud and legit):
+        return Ranking(fraud=fraud, legit=legit)
+    return Ranking(fraud=fraud, legit=legit, auc=pairs_in_order / (fraud * legit), average_precision=precisions / fraud)
 
 
 def rates(fraud_stopped: int, legit_stopped: int, fraud: int, legit: int) -> Rates:

@@ -8,6 +8,7 @@ from schemas import Decision, EventRejected
 from schemas.decisions import Action
 from schemas.events import Label
 from scoring import Engine, Settings
+from scoring.model.model import Model
 from scoring.policy.failures import RuleFailure, logging_failures
 from streams.offline.backtest.history import Identity, LabelledHistory, ReplayStep
 
@@ -40,6 +41,9 @@ class Replay:
     """In the order of time. Always the first decision: a review would only repeat the label."""
     reviews: dict[Identity, Label] = field(default_factory=dict)
     """What feedback and disputes in the history said in the end."""
+    model: Model | None = None
+    probabilities: dict[Identity, float] = field(default_factory=dict)
+    """What the policy's model gave the events that it scored."""
     refused: list[tuple[int, EventRejected]] = field(default_factory=list)
     rule_failures: list[RuleFailure] = field(default_factory=list)
 
@@ -59,6 +63,7 @@ async def _replay(history: LabelledHistory, settings: Settings, advance: Callabl
         policy = engine.policy
         modes = {code: policy.mode_of(code) for code in policy.document.rules}
         result = Replay(str(settings.policy_file or "defaults"), policy.version, modes)
+        result.model = policy.model.model if policy.model else None
         known: dict[DecisionSummary, DecisionSummary] = {}  # Few verdicts differ, so events share them.
         for start in range(0, len(history.steps), _BATCH_SIZE):
             steps = history.steps[start : start + _BATCH_SIZE]
@@ -67,7 +72,9 @@ async def _replay(history: LabelledHistory, settings: Settings, advance: Callabl
                 if outcome.error:
                     result.refused.append((step.line, outcome.error))
                 if step.identity and outcome.revisions:
-                    verdict = DecisionSummary.of(outcome.revisions[0].decision)
+                    verdict = DecisionSummary.of(first := outcome.revisions[0].decision)
+                    if first.model:
+                        result.probabilities[step.identity] = first.model.probability
                     result.decided.append((step, known.setdefault(verdict, verdict)))
                 if (last := outcome.decision) and last.review:
                     result.reviews[last.event_type, last.event_id] = last.review.label

@@ -11,7 +11,7 @@ from schemas.decisions import Action
 from schemas.events import EventType, Label
 from scoring.policy.failures import RuleFailure
 from streams.offline.backtest import figures
-from streams.offline.backtest.figures import Rates, Threshold
+from streams.offline.backtest.figures import Ranking, Rates, Threshold
 from streams.offline.backtest.history import Identity, LabelledHistory, Problem
 from streams.offline.backtest.replay import DecisionSummary, Replay
 
@@ -37,6 +37,14 @@ class RuleHits(Tally):
     precision: float | None = None
 
 
+class ModelPerformance(Ranking):
+    """Of the probabilities of the policy's model, whatever its mode."""
+
+    version: str
+    after_training: Ranking
+    """Of the events that came after the last one that it was trained on. The others flatter it."""
+
+
 class Performance(Rates):
     """The rates at this level count a CHALLENGE or a BLOCK as stopped."""
 
@@ -52,6 +60,7 @@ class Performance(Rates):
     thresholds: list[Threshold]
     rule_failures: list[RuleFailure] = Field(default_factory=list)
     """Conditions that failed or mixed types, most events first."""
+    model: ModelPerformance | None = None
 
 
 class Side(BaseModel):
@@ -150,6 +159,22 @@ def _performance(result: Replay, labels: Labels) -> Performance:
         rules=dict(sorted(rules.items(), key=lambda item: (-item[1].total, item[0]))),
         thresholds=steps,
         rule_failures=result.rule_failures,
+        model=_model_performance(result, labels),
+    )
+
+
+def _model_performance(result: Replay, labels: Labels) -> ModelPerformance | None:
+    if result.model is None:
+        return None
+    trained_until = result.model.document.training.last_event_at
+    every, later = [], []
+    for step, _ in result.decided:
+        if step.identity in result.probabilities and (label := labels.get(step.identity)):
+            every.append((result.probabilities[step.identity], label == "fraud"))
+            if step.event.occurred_at and step.event.occurred_at > trained_until:
+                later.append(every[-1])
+    return ModelPerformance(
+        **dict(figures.ranking(every)), version=result.model.version, after_training=figures.ranking(later)
     )
 
 

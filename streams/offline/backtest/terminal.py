@@ -22,6 +22,7 @@ def _parts(report: Report) -> Iterator[RenderableType]:
     yield plain_text(f"Policy: {report.policy} ({report.policy_version})", "bold") + "\n" + wording.volumes(report)
     if report.labelled:
         yield _figures(report)
+    yield from map(plain_text, wording.models(report))
     by_label = _BY_LABEL if report.labelled else ()
     actions = ([action, *_counts(tally, report)] for action, tally in report.actions.items())
     yield table(["Action"], ["Events", *by_label], actions)

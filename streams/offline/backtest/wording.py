@@ -3,8 +3,9 @@
 from collections import Counter
 from typing import NamedTuple
 
+from streams.offline.backtest.figures import Ranking
 from streams.offline.backtest.history import Problem
-from streams.offline.backtest.report import Change, Performance, Report, Tally
+from streams.offline.backtest.report import Change, ModelPerformance, Performance, Report, Tally
 
 
 class Figure(NamedTuple):
@@ -37,6 +38,23 @@ def volumes(report: Report) -> str:
     if not report.labelled:
         return f"{kinds}{span}. None has a label, so these are volumes only; --map label=COLUMN names the labels."
     return f"{kinds}{span}. {report.labelled:,} labelled: {report.fraud:,} fraud and {report.legit:,} honest."
+
+
+def models(report: Report) -> list[str]:
+    return [_model_text(side.model) for side in (report, report.against) if side and side.model]
+
+
+def _model_text(model: ModelPerformance) -> str:
+    def of(part: Ranking) -> str:
+        if part.auc is None:
+            return "has no figures, for want of both labels"
+        counts = f"{part.fraud:,} fraud, {part.legit:,} honest"
+        return f"has an AUC of {part.auc:.3f} and an average precision of {part.average_precision:.3f} ({counts})"
+
+    text, later = f"The model {model.version} {of(model)}.", model.after_training
+    if (later.fraud, later.legit) == (model.fraud, model.legit):
+        return text
+    return f"{text} Events from the time of its training flatter it. On the later ones it {of(later)}."
 
 
 def problem_text(problem: Problem) -> str:

@@ -1,1 +1,1 @@
-"""Fitting a model to labelled history. Only `fraudstream train` imports it, and with it scikit-learn."""
+"""Fitting a model to labelled history. Only `fraudstream train` loads the parts that need scikit-learn."""

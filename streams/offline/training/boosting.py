@@ -16,8 +16,8 @@ _Box = dict[int, Flags]
 
 _FEWEST_TREES, _MOST_TREES = 200, 800
 _ROWS_CHECKED = 500
-_FEATURES_TRIED = 16
-"""At each split. A few at random make the trees spread their weight over features that say much the same."""
+_FEWEST_TRIED, _MOST_TRIED = 4, 16
+"""Features at each split. A few at random make the trees spread their weight over those that say much the same."""
 
 
 def boost(binned: Binned, bins: Mapping[int, Bins], is_fraud: Flags, seed: int, haste: int = 1) -> ScoreTables:
@@ -25,16 +25,17 @@ def boost(binned: Binned, bins: Mapping[int, Bins], is_fraud: Flags, seed: int, 
     columns = list(binned)
     places = {column: _places(bins[column], binned[column], is_fraud) for column in columns}
     inputs = np.column_stack([places[column][binned[column]] for column in columns])
+    # More labels bear more detail. Stopping early would take labels away, and a few would set it by chance.
+    detail = np.sqrt(is_fraud.sum())
     learner = HistGradientBoostingClassifier(
-        # More labels bear more detail. Stopping early would take labels away, and few would set it by chance.
-        max_iter=int(np.clip(20 * np.sqrt(is_fraud.sum()), _FEWEST_TREES, _MOST_TREES)) // haste,
+        max_iter=int(np.clip(20 * detail, _FEWEST_TREES, _MOST_TREES)) // haste,
         early_stopping=False,
         max_depth=2,
         random_state=seed,
         learning_rate=0.05 * haste,
         min_samples_leaf=8,
         l2_regularization=3,
-        max_features=min(1.0, _FEATURES_TRIED / len(columns)),
+        max_features=min(1.0, float(np.clip(detail / 2, _FEWEST_TRIED, _MOST_TRIED)) / len(columns)),
     ).fit(inputs, is_fraud)
 
     # The library has no public way to its trees, so the sum is checked against its own answers.

@@ -27,6 +27,7 @@ MOST_METADATA_KEYS = 50
 _WINDOWS = ("1h", "1d", "7d", "30d")
 _FRAUD_DAYS_PAST_DELAY = (2, 7, 14, 30)
 _LONGEST_DELAY_DAYS = 120
+_SETTLED = timedelta(days=60)
 _DISTINCT = {
     "account": ("card_fingerprint", "device_fingerprint", "ip_address"),
     "card_fingerprint": ("person",),
@@ -68,11 +69,10 @@ def candidates_for(examples: Examples, added_entities: Sequence[str], policy: Po
     events, event_types = examples.events, examples.event_types
     entities = entities_in(events, added_entities)
     columns = column_names(events)
-    delay_days = min(_LONGEST_DELAY_DAYS, round(examples.usual_delay / timedelta(days=1)))
     made = [
         {"events": [event_type], "by": entity} | table
         for event_type, entity in product(event_types, entities)
-        for table in _tables_of(entity, entities, "amount" in columns, delay_days)
+        for table in _tables_of(entity, entities, "amount" in columns, examples)
     ]
     tables = {words.table_name(table): table for table in made}
     tables |= {name: table for name, table in _policy_tables(policy, examples) if name not in tables}
@@ -85,14 +85,17 @@ def candidates_for(examples: Examples, added_entities: Sequence[str], policy: Po
     return Candidates(tables, features)
 
 
-def _tables_of(entity: str, entities: Sequence[str], has_amounts: bool, delay_days: int) -> Iterator[Table]:
+def _tables_of(entity: str, entities: Sequence[str], has_amounts: bool, examples: Examples) -> Iterator[Table]:
     yield from ({"window": window} for window in _WINDOWS)
     yield {"window": "30d", "since": "last"}
-    yield {"window": "30d", "since": "first"}
+    # In a short history it rises from day to day for everybody, and a model would learn the date from it.
+    if examples.last_event_at - examples.first_event_at >= _SETTLED:
+        yield {"window": "30d", "since": "first"}
     if has_amounts:
         yield from ({"window": window, "sum": "spend"} for window in _WINDOWS)
         yield from ({"window": window, "mean": "spend", "include_current": False} for window in ("7d", "30d"))
     # A window that is shorter than the wait for a label would hold next to no known fraud.
+    delay_days = min(_LONGEST_DELAY_DAYS, round(examples.usual_delay / timedelta(days=1)))
     for days in _FRAUD_DAYS_PAST_DELAY:
         yield {"window": f"{delay_days + days}d", "fraud": "share", "include_current": False}
     yield {"window": f"{delay_days + _FRAUD_DAYS_PAST_DELAY[-1]}d", "fraud": "count", "include_current": False}

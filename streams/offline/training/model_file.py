@@ -40,7 +40,7 @@ def document_of(
 def text_of(document: ModelDocument) -> str:
     """JSON with a line for each table, feature and pair, which a person can read and a diff can show."""
     parts = []
-    for key, value in document.model_dump(exclude_none=True).items():
+    for key, value in document.model_dump(mode="json", exclude_none=True).items():
         if key in ("features", "pairs"):
             text = "[\n" + ",\n".join(f"  {json.dumps(item)}" for item in value) + "\n]"
         elif key == "tables":

@@ -14,6 +14,7 @@ from scoring.model.model import Model
 from scoring.policy.compiled import Policy
 from scoring.policy.document import TableSpec
 from scoring.policy.in_force import local_policy
+from scoring.policy.model_in_use import longest_warm_up_s
 from scoring.policy.series import series_of
 from streams.offline.backtest.history import LabelledHistory
 from streams.offline.training import validation
@@ -85,7 +86,7 @@ def train(history: LabelledHistory, settings: Settings, options: TrainingOptions
         pairs=len(document.pairs),
         tables=len(document.tables),
         candidate_tables=len(candidates.tables),
-        warm_up_s=_warm_up_s(document),
+        warm_up_s=longest_warm_up_s(document),
         suspects=suspects,
         notes=list(notes_on(history, examples, data, figures, options)),
         problems=sorted(history.problems.values(), key=lambda problem: (not problem.is_error, problem.first_line)),
@@ -110,8 +111,8 @@ def _training(examples: Examples, data: Dataset, spread: list[float], options: T
     return Training(
         events=round(data.weights.sum()),
         fraud=int(data.is_fraud.sum()),
-        first_event_at=examples.first_event_at.isoformat(),
-        last_event_at=examples.last_event_at.isoformat(),
+        first_event_at=examples.first_event_at,
+        last_event_at=examples.last_event_at,
         span_s=int(data.at_s[-1] - examples.first_event_at.timestamp()),
         label_delay_s=options.label_delay // timedelta(seconds=1),
         seed=options.seed,
@@ -129,8 +130,3 @@ def _learned_features(document: ModelDocument, fitted: Fitted, data: Dataset) ->
             LearnedFeature(feature=feature, importance=fitted.importance[column], events=events.round().tolist())
         )
     return learned
-
-
-def _warm_up_s(document: ModelDocument) -> int:
-    longest_s = max((TableSpec.model_validate(table).window_s for table in document.tables.values()), default=0)
-    return min(longest_s, document.training.span_s)
