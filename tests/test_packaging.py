@@ -10,6 +10,7 @@ from scoring.store.child import tethered
 from tests.support.installing import install, run
 from tests.support.ports import free_port
 from tests.support.processes import ROOT, environment, eventually
+from tests.support.training import orders, write_history
 
 
 def wheel():
@@ -35,3 +36,7 @@ def test_an_installed_copy_runs_dev(source, tmp_path):
         run(command, "send", "-", input='{"email": "ana@mailinator.com"}', env=env)
         decision = json.loads(run(command, "tail", "--from-beginning", "-n", "1", env=env))
     assert decision["risk_summary"]["action"] == "BLOCK"
+
+    if source is wheel:  # It has no more than an ordinary install brings.
+        run(command, "train", write_history(orders()), "--offline", "--html", "report.html", env=env)
+        assert json.loads(Path("model.json").read_text())["event_types"] == ["order"]

@@ -53,7 +53,7 @@ def with_chosen_defaults(layers: Sequence[Layer]) -> list[Layer]:
     content = dict(defaults.content)
     has_own_cohorts = any(layer.content.get("cohorts") for layer in others)
     rules = FIRST_RULES | CORRECTIONS | ({"SURGE"} if has_own_cohorts else set())
-    if any(layer.content.get("model") for layer in others):
+    if any(layer.model_file for layer in others):
         rules |= {"MODEL_RISK"}
     for section, kept in (("rules", rules), ("velocity", FIRST_TABLES), ("cohorts", frozenset())):
         later = _built_in()[section].keys() - kept

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 from pydantic import ValidationError
 
+from schemas.events import BUILT_IN_SELECTORS
 from scoring.errors import PolicyInvalid
 from scoring.model.document import ModelDocument
 from scoring.model.inputs import TABLE_PREFIX
 from scoring.model.model import Model
 from scoring.policy.characters import spelled_out
-from scoring.policy.document import ModelSpec, TableSpec
+from scoring.policy.document import ANY, ModelSpec, TableSpec
 from scoring.policy.layers import Layer, locate
-from scoring.policy.mistakes import shortened
+from scoring.policy.mistakes import shortened, unknown
 from scoring.policy.table_checks import table_mistakes
 
 MODEL_RISK = "MODEL_RISK"
@@ -73,4 +74,6 @@ def _problems(model: Model, event_types: Sequence[str]) -> Iterator[str]:
         else:
             if spec.when is not None:
                 yield f"tables.{name}: a model's table has no `when`"
+            for selector in set(spec.events) - {ANY, *BUILT_IN_SELECTORS, *event_types}:
+                yield f"tables.{name}.events: {unknown('value', selector, [*BUILT_IN_SELECTORS, *event_types])}"
             yield from (f"tables.{name}.{key}: {text}" for key, text in table_mistakes(table))

@@ -69,13 +69,20 @@ def push(file: Path, note: Annotated[str | None, typer.Option(help="Why.")] = No
 
 
 @app.command()
-def history(number: Annotated[int | None, typer.Argument(min=1, help="Print this push's file.")] = None) -> None:
+def history(
+    number: Annotated[int | None, typer.Argument(min=1, help="Print this push's file.")] = None,
+    model: Annotated[bool, typer.Option("--model", help="Print the model that came with that push.")] = False,
+) -> None:
     """List the pushed policies. The last is in force."""
     pushes = _with_policies(PolicyInForce.history)
+    if model and number is None:
+        raise typer.BadParameter("name a push by its number", param_hint="--model")
     if number is not None:
         if number > len(pushes):
             raise typer.BadParameter(f"there are {len(pushes)} pushes")
-        print(pushes[number - 1].text, end="")
+        if (text := pushes[number - 1].model_text if model else pushes[number - 1].text) is None:
+            raise typer.BadParameter(f"push {number} has no model")
+        print(text, end="")
     elif pushes:
         rows = ((n, p.version, f"{p.at:%Y-%m-%d %H:%M:%S}", p.by, p.note) for n, p in enumerate(pushes, start=1))
         print_table(("PUSH", "VERSION", "AT (UTC)", "BY", "NOTE"), rows)

@@ -94,8 +94,9 @@ def train(
         history = load_history(file, reading, flags.note, label_delay=options.label_delay, shows_legit=False)
         garbage.collect_rarely()  # Again, so that the history is never scanned during the replay.
         flags.note_lookups(settings)
-        document, report, _ = train_model(history, settings, options, progress.begin)
-    write_output(out, model_file.text_of(document))
+        trained = train_model(history, settings, options, progress.begin)
+    write_output(out, model_file.text_of(trained.document))
+    report = trained.report
     if as_json:
         print(report.model_dump_json(indent=2, ensure_ascii=True))
     else:

@@ -31,21 +31,22 @@ def of_name(name: str) -> str:
 
 
 def of_table(spec: TableSpec) -> str:
-    event = " or ".join(_EVENTS.get(name) or of_name(name) for name in spec.events)
+    nouns = [_EVENTS.get(name) or of_name(name) for name in spec.events]
+    event, events = " or ".join(nouns), " and ".join(map(_plural, nouns))
     whose, within = _whose(spec), f"in {span(spec.window_s)}"
     number = of_name(spec.number or "")
     phrases = {
-        "count": f"{event}s {whose} {within}",
-        "distinct": f"different {_plural(of_name(spec.distinct or ''))} in {event}s {whose} {within}",
-        "repeats": f"repeats of {of_name(spec.repeats or '')} in {event}s {whose} {within}",
-        "sum": f"{number} on {event}s {whose} {within}",
-        "mean": f"mean {number} on {event}s {whose} {within}",
-        "max": f"largest {number} on {event}s {whose} {within}",
-        "min": f"smallest {number} on {event}s {whose} {within}",
+        "count": f"{events} {whose} {within}",
+        "distinct": f"different {_plural(of_name(spec.distinct or ''))} in {events} {whose} {within}",
+        "repeats": f"repeats of {of_name(spec.repeats or '')} in {events} {whose} {within}",
+        "sum": f"{number} on {events} {whose} {within}",
+        "mean": f"mean {number} on {events} {whose} {within}",
+        "max": f"largest {number} on {events} {whose} {within}",
+        "min": f"smallest {number} on {events} {whose} {within}",
         "last": f"seconds since the last {event} {whose}",
         "first": f"seconds since the first {event} {whose} {within}",
-        "fraud_count": f"{event}s known as fraud {whose} {within}",
-        "fraud_share": f"share of known fraud in {event}s {whose} {within}",
+        "fraud_count": f"{events} known as fraud {whose} {within}",
+        "fraud_share": f"share of known fraud in {events} {whose} {within}",
     }
     return phrases[spec.aggregate][:_LONGEST]
 

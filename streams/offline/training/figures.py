@@ -56,7 +56,9 @@ class Validation(BaseModel):
     policy_stops: Stopped
     """What the policy in force challenged or blocked."""
     beats_policy: bool
-    """It has the higher average precision, and its AUC is above the policy's and 0.5 by more than chance."""
+    """It has the higher AUC and average precision, and is surely better than guessing."""
+    is_sure: bool
+    """False if the lead in AUC could be chance."""
     cut_offs: list[CutOff]
     """Highest first."""
     calibration: list[CalibrationBand]
@@ -64,6 +66,7 @@ class Validation(BaseModel):
 
 def validation_figures(chances: Floats, data: Dataset, chosen: CutOffs, seed: int) -> Validation:
     model, policy = _ranking(chances, data), _ranking(data.policy_scores, data)
+    is_ahead = model.auc > policy.auc and model.average_precision > policy.average_precision
     shown = [rate for rate in _HONEST_RATES if rate * (~data.is_fraud).sum() >= 1]
     actions: dict[float, str | None] = dict.fromkeys(cut_off_for(rate, chances, data) for rate in shown)
     actions[chosen.challenge] = "challenge"
@@ -76,7 +79,8 @@ def validation_figures(chances: Floats, data: Dataset, chosen: CutOffs, seed: in
         model=model,
         policy=policy,
         policy_stops=_stopped(data.policy_stops, data),
-        beats_policy=model.average_precision > policy.average_precision and _is_surely_better(chances, data, seed),
+        beats_policy=is_ahead and _is_surely_better(chances, np.zeros(len(data)), data.is_fraud, seed),
+        is_sure=_is_surely_better(chances, data.policy_scores, data.is_fraud, seed),
         cut_offs=[
             CutOff(probability=cut_off, action=actions[cut_off], **dict(_stopped(chances >= cut_off, data)))
             for cut_off in sorted(actions, reverse=True)
@@ -96,14 +100,13 @@ def _ranking(scores: Floats, data: Dataset) -> Ranking:
     )
 
 
-def _is_surely_better(chances: Floats, data: Dataset, seed: int) -> bool:
-    """By the bootstrap, on the same resamples for both."""
+def _is_surely_better(scores: Floats, others: Floats, is_fraud: Flags, seed: int) -> bool:
+    """In AUC, by the bootstrap, on the same resamples for both."""
     rng, wins = np.random.default_rng(seed), 0
-    by_label = np.flatnonzero(data.is_fraud), np.flatnonzero(~data.is_fraud)
+    by_label = np.flatnonzero(is_fraud), np.flatnonzero(~is_fraud)
     for _ in range(_RESAMPLES):
         fraud, honest = (rng.choice(rows, len(rows)) for rows in by_label)
-        model, policy = (_auc(scores[fraud], scores[honest]) for scores in (chances, data.policy_scores))
-        wins += model > max(0.5, policy)
+        wins += _auc(scores[fraud], scores[honest]) > _auc(others[fraud], others[honest])
     return wins >= _SURE * _RESAMPLES
 
 

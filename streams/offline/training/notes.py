@@ -11,6 +11,7 @@ from streams.offline.training.options import TrainingOptions
 
 _FEW_FRAUDS = 50
 _MANY_UNLABELLED = 0.02
+_LARGE_CHANGE = 2.5
 
 
 def notes_on(
@@ -40,6 +41,13 @@ def notes_on(
         yield f"These types have too few labels, and get no score: {', '.join(examples.other_types)}."
     if examples.honest > options.most_honest:
         yield f"All events were counted, and a sample of {options.most_honest:,} honest ones stands for the rest."
+    held_back = validation.fraud / (validation.fraud + validation.honest)
+    before = (data.is_fraud.sum() - validation.fraud) / (data.weights.sum() - validation.fraud - validation.honest)
+    if not 1 / _LARGE_CHANGE < held_back / before < _LARGE_CHANGE:
+        yield (
+            f"Fraud is {before:.2%} of the earlier events and {held_back:.2%} of the latest. Check that the file has "
+            "all honest events of its first weeks, and all labels of its last."
+        )
     if validation.fraud < _FEW_FRAUDS:
         yield f"The validation part has only {validation.fraud} events of fraud, so its figures are rough."
     if options.block_rate and all(row.action != "block" for row in validation.cut_offs):

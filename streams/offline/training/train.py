@@ -40,7 +40,8 @@ class Trained(NamedTuple):
     document: ModelDocument
     report: TrainingReport
     data: Dataset
-    """What it was fitted to."""
+    fitted: Fitted
+    """The examples, and the tables from which the document was rounded."""
 
 
 def train(history: LabelledHistory, settings: Settings, options: TrainingOptions, begin: Stages) -> Trained:
@@ -92,7 +93,7 @@ def train(history: LabelledHistory, settings: Settings, options: TrainingOptions
         problems=sorted(history.problems.values(), key=lambda problem: (not problem.is_error, problem.first_line)),
         errors=history.left_out["errors"],
     )
-    return Trained(document, report, data)
+    return Trained(document, report, data, fitted)
 
 
 def _new_series(candidates: Candidates, policy: Policy) -> dict[int, str]:

@@ -24,9 +24,10 @@ def validation_part(report: TrainingReport) -> str:
 def verdict(report: TrainingReport) -> str:
     part, policy = report.validation, f"the policy in force ({report.policy})"
     if part.beats_policy:
-        return f"The model beats {policy} on the validation part."
+        doubt = "" if part.is_sure else ", but on so few labels that its lead could be chance"
+        return f"The model beats {policy} on the validation part{doubt}."
     is_ahead = part.model.auc > part.policy.auc and part.model.average_precision > part.policy.average_precision
-    why = ": its lead could be chance" if is_ahead else ""
+    why = ": it may be no better than guessing" if is_ahead else ""
     return f"The model does not beat {policy} on the validation part{why}. Do not enforce it on this evidence."
 
 

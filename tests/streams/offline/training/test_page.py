@@ -57,6 +57,7 @@ def validation(**changes):
         "policy": Ranking(auc=0.7, average_precision=0.2, curve=[(0.5, 0.25), (1, 0.04)]),
         "policy_stops": Stopped(**stopped()),
         "beats_policy": True,
+        "is_sure": True,
         "cut_offs": [
             CutOff(probability=0.8, action="block", **stopped(recall=0.25, precision=1)),
             CutOff(probability=0.5, action=None, **stopped()),
