@@ -101,6 +101,9 @@ class Training(_Part):
     label_delay_s: Annotated[int, Field(ge=0, le=10**9)]
     """How long after its event a label of fraud without a time was taken to be known."""
     seed: int
+    had_usd_rates: bool = False
+    currencies: Annotated[list[Name], Field(max_length=1000)] = []
+    """Those that `spend` was in."""
     spread: Annotated[list[Share], Field(min_length=len(PROBABILITY_BOUNDS), max_length=len(PROBABILITY_BOUNDS))]
     """The share of the latest events at or below each of `PROBABILITY_BOUNDS`."""
 

@@ -41,7 +41,7 @@ def reader_of(key: FeatureKey, table_prefix: str = TABLE_PREFIX) -> ReadFeature:
         "number": lambda facts, event: event.number(name),
         "category": lambda facts, event: _category(event.text(name)),
         "presence": lambda facts, event: "no" if event.text(name) is None else "yes",
-        "derived": lambda facts, event: _plain(DERIVED_FIELDS[name].read(facts)) if name in DERIVED_FIELDS else None,
+        "derived": lambda facts, event: _plain(DERIVED_FIELDS[name].read(facts)),
         "signal": lambda facts, event: _plain(getattr(facts.signals, name, None)),
         "rule": lambda facts, event: facts.rule_strengths.get(name),
     }

@@ -21,7 +21,7 @@ from scoring.policy.document import ANY, PolicyDocument, RuleSpec, TableSpec
 from scoring.policy.fractions import fractional_paths, with_doubles
 from scoring.policy.layers import Layer, locate
 from scoring.policy.merging import merge, replaced_rules, replaced_tables
-from scoring.policy.mistakes import MAX_MISTAKES, Mistake, shortened
+from scoring.policy.mistakes import MAX_MISTAKES, Mistake
 from scoring.policy.model_in_use import MODEL_RISK, ModelInUse, model_in_use
 from scoring.policy.series import cohorts_of, series_of
 from scoring.policy.table_caps import comparisons_beyond_caps, limits_beyond_caps
@@ -238,10 +238,8 @@ class Policy:
             if condition.reads_model and self.document.model.file is None and self.mode_of(code) != "off":
                 text = "the condition reads `model`, but the policy names none; add `model: {file: model.json}`"
                 yield Mistake(("rules", code, "when"), text, stops_loading=False)
-        for code in self.model.rules_read if self.model else ():
-            if code not in self.document.rules:
-                text = f"the model reads the rule {shortened(code)}, which this policy lacks; train with this policy"
-                yield Mistake(("model", "file"), text, stops_loading=False)
+        for text in self.model.differences_from_training(self.document) if self.model else ():
+            yield Mistake(("model", "file"), text, stops_loading=False)
 
     def _beyond_caps(self) -> Iterator[Mistake]:
         tables = self.document.velocity

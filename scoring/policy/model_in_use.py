@@ -8,12 +8,13 @@ from pydantic import ValidationError
 from schemas.events import BUILT_IN_SELECTORS
 from scoring.errors import PolicyInvalid
 from scoring.model.document import ModelDocument
-from scoring.model.inputs import TABLE_PREFIX
+from scoring.model.inputs import TABLE_PREFIX, FeatureKey
 from scoring.model.model import Model
 from scoring.policy.characters import spelled_out
-from scoring.policy.document import ANY, ModelSpec, TableSpec
+from scoring.policy.document import ANY, ModelSpec, PolicyDocument, TableSpec
 from scoring.policy.layers import Layer, locate
 from scoring.policy.mistakes import shortened, unknown
+from scoring.policy.samples import DERIVED_SAMPLES, sample_signals
 from scoring.policy.table_checks import table_mistakes
 
 MODEL_RISK = "MODEL_RISK"
@@ -32,6 +33,17 @@ class ModelInUse:
     @property
     def rules_read(self) -> list[str]:
         return [feature.name for feature in self.model.document.features if feature.source == "rule"]
+
+    def differences_from_training(self, policy: PolicyDocument) -> Iterator[str]:
+        """What this policy would feed the model otherwise than the one that it was trained with."""
+        for code in self.rules_read:
+            if code not in policy.rules:
+                yield f"the model reads the rule {shortened(code)}, which this policy lacks; train with this policy"
+        training = self.model.document.training
+        if training.had_usd_rates and not policy.usd_rates:
+            yield "the model was trained on amounts in dollars, but this policy has no `usd_rates`"
+        if converted := sorted((policy.usd_rates.keys() & training.currencies) - {"usd"}):
+            yield f"the model was trained on amounts in {converted[0]}, which `usd_rates` now converts; train again"
 
 
 def model_in_use(layers: Sequence[Layer], spec: ModelSpec, event_types: Sequence[str]) -> ModelInUse | None:
@@ -61,10 +73,22 @@ def longest_warm_up_s(document: ModelDocument, limit_s: int | None = None) -> in
     return min(longest_s, document.training.span_s if limit_s is None else limit_s)
 
 
+def _name_mistakes(key: FeatureKey) -> Iterator[str]:
+    """Such a feature would be missing from every event."""
+    if key.source in ("number", "category", "presence"):
+        yield from (text for _, text in table_mistakes({"by": key.name}))
+    elif key.source == "derived" and key.name not in DERIVED_SAMPLES:
+        yield unknown("field", key.name, DERIVED_SAMPLES)
+    elif key.source == "signal" and key.name not in sample_signals():
+        yield f"{unknown('signal', key.name, sample_signals())} It may be that of a plugin which is not installed here."
+
+
 def _problems(model: Model, event_types: Sequence[str]) -> Iterator[str]:
     for name in model.document.event_types:
         if name not in event_types:
             yield f"it scores events of the type `{name}`; declare that under `event_types`"
+    for n, feature in enumerate(model.document.features):
+        yield from (f"features.{n}.name: {text}" for text in _name_mistakes(feature.key))
     for name, table in model.document.tables.items():
         try:
             spec = TableSpec.model_validate(table)

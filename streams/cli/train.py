@@ -11,7 +11,9 @@ from streams.cli import _file_options as flags
 from streams.cli._outputs import check_destination, title_of, write_output
 from streams.cli._progress import showing_progress
 from streams.offline.backtest.history import load_history
-from streams.offline.training.options import TrainingOptions
+from streams.offline.backtest.wording import problem_text
+from streams.offline.terminal_text import printable
+from streams.offline.training.options import CannotTrain, TrainingOptions
 from streams.process import garbage
 
 app = typer.Typer()
@@ -94,7 +96,12 @@ def train(
         history = load_history(file, reading, flags.note, label_delay=options.label_delay, shows_legit=False)
         garbage.collect_rarely()  # Again, so that the history is never scanned during the replay.
         flags.note_lookups(settings)
-        trained = train_model(history, settings, options, progress.begin)
+        try:
+            trained = train_model(history, settings, options, progress.begin)
+        except CannotTrain:
+            for problem in history.listed_problems():  # One of them may be the cause.
+                flags.note(printable(problem_text(problem), 500))
+            raise
     write_output(out, model_file.text_of(trained.document))
     report = trained.report
     if as_json:

@@ -61,6 +61,10 @@ class LabelledHistory:
         else:
             self.problems[kind or message] = Problem(message=message, first_line=line)
 
+    def listed_problems(self) -> list[Problem]:
+        """Errors first, and then by line."""
+        return sorted(self.problems.values(), key=lambda problem: (not problem.is_error, problem.first_line))
+
     def reject(self, line: int, error: EventRejected) -> None:
         self.left_out["errors"] += 1
         kind = error.message if error.code.endswith("_field") else error.code

@@ -111,7 +111,7 @@ def build_report(history: LabelledHistory, result: Replay, against: Replay | Non
     return Report(
         **dict(_volumes(history, result, labels)),
         **dict(_performance(result, labels)),
-        problems=sorted(history.problems.values(), key=lambda problem: (not problem.is_error, problem.first_line)),
+        problems=history.listed_problems(),
         against=_performance(against, labels) if against else None,
         changes=_changes(result, against, labels) if against else None,
     )

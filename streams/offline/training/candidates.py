@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
-from itertools import product
 from typing import Any, NamedTuple
 
 from schemas.events import ScoredEvent
@@ -16,8 +15,8 @@ from scoring.policy.mistakes import items_in
 from scoring.policy.model_in_use import MODEL_RISK
 from scoring.policy.samples import paths_in, sample_event, sample_signals
 from streams.offline.training import feature_words as words
-from streams.offline.training.columns import column_names, holds_numbers
-from streams.offline.training.entities import BUILT_IN, entities_in
+from streams.offline.training.columns import column_names, has_value, holds_numbers
+from streams.offline.training.entities import BUILT_IN, entities_among, entities_in
 from streams.offline.training.labels import Examples
 
 Table = dict[str, Any]
@@ -66,18 +65,19 @@ class Candidates:
 
 def candidates_for(examples: Examples, added_entities: Sequence[str], policy: Policy) -> Candidates:
     """Raises `CannotTrain` for an added entity that no example has."""
-    events, event_types = examples.events, examples.event_types
+    events = examples.events
     entities = entities_in(events, added_entities)
-    columns = column_names(events)
-    made = [
-        {"events": [event_type], "by": entity} | table
-        for event_type, entity in product(event_types, entities)
-        for table in _tables_of(entity, entities, "amount" in columns, examples)
-    ]
-    tables = {words.table_name(table): table for table in made}
+    tables = {}
+    for event_type in examples.event_types:
+        of_type = [event for event in events if event.event_type == event_type]
+        own, has_amounts = entities_among(of_type, entities), has_value(of_type, "amount")
+        for entity in own:
+            for shape in _tables_of(entity, own, has_amounts, examples):
+                table = {"events": [event_type], "by": entity} | shape
+                tables[words.table_name(table)] = table
     tables |= {name: table for name, table in _policy_tables(policy, examples) if name not in tables}
     features = [
-        *_event_features(events, columns, entities),
+        *_event_features(events, entities),
         *(feature for name, table in tables.items() for feature in _table_features(name, table)),
         *_signal_features(),
         *_rule_features(policy),
@@ -125,7 +125,7 @@ def _table_features(name: str, table: Table) -> Iterator[Candidate]:
         yield Candidate(FeatureKey("spend_ratio", name), words.of_spend_ratio(spec), made_from=made_from)
 
 
-def _event_features(events: Sequence[ScoredEvent], columns: list[str], entities: Sequence[str]) -> Iterator[Candidate]:
+def _event_features(events: Sequence[ScoredEvent], entities: Sequence[str]) -> Iterator[Candidate]:
     yield Candidate(FeatureKey("number", "spend"), "amount in minor units")
     yield Candidate(FeatureKey("number", "hour_of_day"), "hour of the day, in UTC")
     yield Candidate(FeatureKey("number", "day_of_week"), "day of the week, from 1 for Monday")
@@ -133,7 +133,7 @@ def _event_features(events: Sequence[ScoredEvent], columns: list[str], entities:
     for column in dict.fromkeys(BUILT_IN.get(entity, entity) for entity in entities):
         yield Candidate(FeatureKey("presence", column), f"has {words.of_name(column)}", True, made_from=(column,))
     yield from (Candidate(FeatureKey("category", name), words.of_name(name), True) for name in _TRAITS)
-    samples = dict(paths_in(sample_event()))
+    columns, samples = column_names(events), dict(paths_in(sample_event()))
     metadata = [column for column in columns if column.startswith("metadata.")][:MOST_METADATA_KEYS]
     for column in columns:
         if column in metadata or (column in samples and column not in _NO_FEATURES):

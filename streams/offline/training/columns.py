@@ -18,7 +18,12 @@ def column_names(events: Sequence[ScoredEvent]) -> list[str]:
     return sorted(counts, key=lambda path: (-counts[path], path))
 
 
-def value_at(event: ScoredEvent, path: str) -> Any:
+def has_value(events: Sequence[ScoredEvent], path: str) -> bool:
+    """Whether any of them has a single value there."""
+    return any(isinstance(_value_at(event, path), str | int | float) for event in events)
+
+
+def _value_at(event: ScoredEvent, path: str) -> Any:
     value: Any = event
     for step in path.split("."):
         fields = value.field_values if isinstance(value, LenientModel) else value
@@ -28,7 +33,7 @@ def value_at(event: ScoredEvent, path: str) -> Any:
 
 def holds_numbers(events: Sequence[ScoredEvent], path: str) -> bool:
     """Text that spells a number counts, as it does in a table."""
-    values = [value for event in events if (value := value_at(event, path)) not in (None, "")]
+    values = [value for event in events if (value := _value_at(event, path)) not in (None, "")]
     return sum(map(_is_number, values)) >= _NUMBERS_AT_LEAST * len(values)
 
 

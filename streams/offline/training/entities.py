@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 from schemas.events import ScoredEvent
 from scoring.entities.keys import ALIASES
-from scoring.policy.table_checks import table_mistakes
+from scoring.features.traits import TRAITS
 from streams.offline.files.columns import metadata_key, nearest
 from streams.offline.files.options import shown
-from streams.offline.training.columns import column_names, value_at
+from streams.offline.training.columns import column_names, has_value
 from streams.offline.training.options import CannotTrain
 
 MOST_ADDED = 8
+_WORKED_OUT = ("email_spelling", "email_domain", "ip_host")
 # The field that each is made from. `account` stands for `user_id`, to share its entries with the default tables.
 BUILT_IN = {
     "account": "user_id",
@@ -32,27 +33,28 @@ def entities_in(events: Sequence[ScoredEvent], added: Sequence[str]) -> list[str
     """
     if len(added) > MOST_ADDED:
         raise CannotTrain(f"--entity may be given up to {MOST_ADDED} times")
-    found = [entity for entity, field in BUILT_IN.items() if _has(events, field)]
+    found = [entity for entity, field in BUILT_IN.items() if has_value(events, field)]
     return list(dict.fromkeys([*found, *(_added_entity(events, name) for name in added)]))
+
+
+def entities_among(events: Sequence[ScoredEvent], entities: Sequence[str]) -> list[str]:
+    """Those that some of these events may have. A payment gains its buyer's from its order, so it may have any."""
+    if events[0].event_type == "payment":
+        return list(entities)
+    return [entity for entity in entities if _may_have(events, entity)]
 
 
 def _added_entity(events: Sequence[ScoredEvent], given: str) -> str:
     """A column that is no field is in the metadata, so its bare name is taken too."""
-    name = "account" if given == "user_id" else ALIASES.get(given, given)
-    if not name.startswith("metadata.") and not any(table_mistakes({"by": name})) and name != "site":
-        field = BUILT_IN.get(name, name)
-        if not _is_field(events, field) or _has(events, field):
-            return name  # A trait follows from other fields.
-    key = name.removeprefix("metadata.")
-    for path in (f"metadata.{key}", f"metadata.{metadata_key(key)}"):
-        if _has(events, path):
+    name, key = "account" if given == "user_id" else ALIASES.get(given, given), given.removeprefix("metadata.")
+    for path in (name, f"metadata.{key}", f"metadata.{metadata_key(key)}"):
+        if _may_have(events, path):
             return path
     raise CannotTrain(f"--entity: no labelled event has {shown(given)}{nearest(given, column_names(events))}")
 
 
-def _is_field(events: Sequence[ScoredEvent], path: str) -> bool:
-    return any(path.partition(".")[0] in event.field_values for event in events)
-
-
-def _has(events: Sequence[ScoredEvent], path: str) -> bool:
-    return any(value_at(event, path) is not None for event in events)
+def _may_have(events: Sequence[ScoredEvent], entity: str) -> bool:
+    """What the engine works out from other fields shows only in the replay."""
+    if entity in BUILT_IN:
+        return has_value(events, BUILT_IN[entity])
+    return entity in (*TRAITS, *_WORKED_OUT) or has_value(events, entity)

@@ -14,7 +14,7 @@ from streams.offline.backtest.history import Identity, LabelledHistory, ReplaySt
 from streams.offline.training.options import CannotTrain, TrainingOptions
 
 FEWEST_FRAUD, FEWEST_HONEST = 30, 100
-_FEWEST_OF_A_TYPE = 10
+_FEWEST_OF_A_TYPE, _MOST_TYPES = 10, 6
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,7 @@ def examples_in(history: LabelledHistory, options: TrainingOptions) -> Examples:
         counts["payment", "fraud"] += disputes
     all_types = sorted({event_type for event_type, _ in events})
     types = [kind for kind in all_types if min(counts[kind, "fraud"], counts[kind, "legit"]) >= _FEWEST_OF_A_TYPE]
+    types = sorted(sorted(types, key=lambda kind: -counts[kind, "fraud"])[:_MOST_TYPES])
     unlabelled = Counter(identity[0] for identity in events if identity not in labels)
     for among in (all_types, types):
         fraud, honest_count = (sum(counts[kind, label] for kind in among) for label in ("fraud", "legit"))

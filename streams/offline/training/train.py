@@ -71,7 +71,7 @@ def train(history: LabelledHistory, settings: Settings, options: TrainingOptions
         fitted = fit(data, columns, new_series, options.seed)
         fitted.tables.rescale(slope, shift)
 
-    training = _training(examples, data, validation.spread(chances, latest), options)
+    training = _training(examples, data, validation.spread(chances, latest), policy, options)
     document = document_of(fitted, candidates, examples.event_types, cut_offs, training)
     report = TrainingReport(
         version=Model(document).version,
@@ -90,7 +90,7 @@ def train(history: LabelledHistory, settings: Settings, options: TrainingOptions
         warm_up_s=longest_warm_up_s(document),
         suspects=suspects,
         notes=list(notes_on(history, examples, data, figures, options)),
-        problems=sorted(history.problems.values(), key=lambda problem: (not problem.is_error, problem.first_line)),
+        problems=history.listed_problems(),
         errors=history.left_out["errors"],
     )
     return Trained(document, report, data, fitted)
@@ -108,7 +108,9 @@ def _new_series(candidates: Candidates, policy: Policy) -> dict[int, str]:
     }
 
 
-def _training(examples: Examples, data: Dataset, spread: list[float], options: TrainingOptions) -> Training:
+def _training(
+    examples: Examples, data: Dataset, spread: list[float], policy: Policy, options: TrainingOptions
+) -> Training:
     return Training(
         events=round(data.weights.sum()),
         fraud=int(data.is_fraud.sum()),
@@ -117,6 +119,8 @@ def _training(examples: Examples, data: Dataset, spread: list[float], options: T
         span_s=int(data.at_s[-1] - examples.first_event_at.timestamp()),
         label_delay_s=options.label_delay // timedelta(seconds=1),
         seed=options.seed,
+        had_usd_rates=bool(policy.document.usd_rates),
+        currencies=sorted(data.currencies)[:1000],
         spread=spread,
     )
 

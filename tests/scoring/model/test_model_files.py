@@ -56,6 +56,9 @@ def with_table(**changes):
         (with_amount(bins={"cuts": [2, 1]}), "cuts must rise"),
         (with_amount(bins={}), "needs `cuts` or `categories`"),
         (with_amount(source="eval"), "features.0.source"),
+        (with_amount(name="amout"), "did you mean `amount`"),
+        (with_amount(source="signal"), "a plugin which is not installed"),
+        (with_amount(source="derived"), "unknown field `amount`"),
         (with_table(window="9999d"), "a window is from 1s to 400d"),
         (with_table(by="cart"), "did you mean `card`"),
         (with_table(events=["ordre"]), "did you mean `order`"),
@@ -99,6 +102,14 @@ def test_what_would_always_be_unknown_is_a_warning():
     write_model(features=[AMOUNT | {"source": "rule", "name": "MINE"}], pairs=[])
     (warning,) = load().warnings
     assert "reads the rule MINE, which this policy lacks" in warning
+
+
+def test_amounts_must_be_converted_as_they_were_in_training():
+    write_model(training={"currencies": ["jpy"]})
+    assert load(model_policy() + "usd_rates: {eur: 1.1}").warnings == []
+    assert "amounts in jpy" in load(model_policy() + "usd_rates: {jpy: 0.007}").warnings[0]
+    write_model(training={"currencies": ["usd"], "had_usd_rates": True})
+    assert "no `usd_rates`" in load().warnings[0]
 
 
 def test_the_file_is_found_beside_the_policy_however_it_was_saved():

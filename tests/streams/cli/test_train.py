@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -53,16 +54,16 @@ def test_from_a_history_with_a_leak_to_an_enforced_model():
 @pytest.mark.parametrize(
     ("flags", "expected"),
     [
-        ((), "too few labels: a model needs at least 30"),
+        ((), "'betrug' .*\n.*too few labels: a model needs at least 30"),
         (("--out", "history.jsonl"), "--out would overwrite history.jsonl"),
         (("--label-delay", "a week"), "such as 30d"),
     ],
 )
 def test_a_refusal_leaves_the_old_model(flags, expected):
-    write_history(orders(60))
+    write_history(event | {"label": "betrug"} for event in orders(60))
     Path("model.json").write_text("the old one")
     done = train(*flags)
-    assert (done.returncode, expected in done.stderr) == (2, True), done.stderr
+    assert (done.returncode, bool(re.search(expected, done.stderr))) == (2, True), done.stderr
     assert Path("model.json").read_text() == "the old one"
 
 
