@@ -109,7 +109,7 @@ def lightgbm_chances(earlier: Dataset, later: Dataset, columns: list[int]) -> An
 
 
 def compare(folder: Path, events: list[dict[str, Any]]) -> dict[str, tuple[float, ...]]:
-    """Each contender's AUC and average precision. Ours also has the share of honest events that it stops."""
+    """Each contender's AUC and average precision. It also tells how well our cut-off and calibration held."""
     trained_on = events[: int(len(events) * TRAINED_ON)]
     policy, _, _ = train(folder, trained_on)
     options = TrainingOptions(entities=(SHOP,), most_honest=len(events))

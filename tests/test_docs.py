@@ -12,12 +12,14 @@ from typer.main import get_command
 
 import schemas
 import scoring
+from schemas.decisions import ModelScore
 from scoring.policy.compiled import Policy
 from scoring.policy.defaults import default_layer
 from scoring.policy.layers import Layer
 from scoring.store.child import tethered
 from scripts.build_reference import pages
 from streams.cli import command_line
+from tests.support.models import write_model
 from tests.support.ports import free_port
 from tests.support.processes import ROOT, environment, eventually
 
@@ -68,7 +70,9 @@ def test_every_command_and_flag_in_an_example_exists():
 
 @pytest.mark.parametrize("text", blocks("yaml"))
 def test_each_policy_is_valid(text):
-    assert Policy([default_layer(), Layer.parse(text, "example")]).version != Policy([default_layer()]).version
+    write_model()
+    example = Layer.parse(text, "example").with_model_from(Path())
+    assert Policy([default_layer(), example]).version != Policy([default_layer()]).version
 
 
 def test_the_sample_messages_are_valid():
@@ -96,6 +100,15 @@ def test_the_file_examples_run():
     (script,) = [block for block in blocks("sh", "getting-started.md") if "simulate" in block]
     output = shell(script)
     assert (output.count('"risk_summary"'), "recall" in output.lower()) == (2000, True)
+
+
+def test_the_guide_to_a_model_runs(redis_url):
+    Path("policy.yaml").write_text(blocks("yaml", "model.md")[0])
+    output = shell("".join(blocks("sh", "model.md")), REDIS_URL=redis_url, HASH_SECRET="s")
+    assert len(set(re.findall(r"(?:model.json \(|The model |model is version )([0-9a-f]{12})", output))) == 1
+    assert "MODEL_RISK (shadow)" in output and "held in shadow until they are warm" in output
+    (score,) = blocks("json", "model.md")
+    assert ModelScore.model_validate_json(score).factors
 
 
 def test_the_readmes_first_event_and_the_kafka_examples_run(tmp_path):

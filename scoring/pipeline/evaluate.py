@@ -71,7 +71,8 @@ def evaluate(policy: Policy, facts: Facts) -> Evaluation:
 
 def _model_hits(plan: Plan, facts: Facts) -> list[tuple[Rule, Hit]]:
     """Score the event with the plan's model, if it has one, and try the rules that read the score."""
-    if plan.model:
+    # A pending decision that was counted under an earlier policy may lack the model's tables.
+    if plan.model and plan.model.tables.keys() <= facts.state.velocity.keys():
         model, warm_at_s = plan.model.model, facts.state.model_warm_at_s
         facts.model, facts.model_cut_offs = model.score(model.values_of(facts)), plan.model.cut_offs
         if warm_at_s:

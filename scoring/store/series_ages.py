@@ -22,13 +22,14 @@ for name, series in pairs(known) do
     redis.call('HDEL', KEYS[1], name)
   end
 end
-local ages = {}
+local ages, longest = {}, 0
 for name, window in pairs(windows) do
   local series = known[name] or {since = now, window = window}
   if window > series.window then series.since = math.max(series.since, now - series.window) end
   redis.call('HSET', KEYS[1], name, cjson.encode({since = series.since, window = window, seen = now}))
-  ages[name] = series.since
+  ages[name], longest = series.since, math.max(longest, window)
 end
+redis.call('EXPIRE', KEYS[1], longest)
 return cjson.encode(ages)
 """)
 

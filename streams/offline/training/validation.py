@@ -61,9 +61,12 @@ def cut_offs(chances: Floats, data: Dataset, options: TrainingOptions) -> CutOff
 
 
 def cut_off_for(honest_rate: float, chances: Floats, data: Dataset) -> float:
-    """The lowest probability that at most this share of the honest events reach."""
+    """The lowest probability that a new honest event reaches with at most this chance, as far as these can show.
+
+    A new one is as likely to fall in any of the gaps around them, of which there is one more than there are events.
+    """
     honest = np.sort(chances[~data.is_fraud])[::-1]
-    first_let_through = honest[min(len(honest) - 1, int(honest_rate * len(honest)))]
+    first_let_through = honest[max(0, int(honest_rate * (len(honest) + 1)) - 1)]
     return min(1.0, significant(first_let_through * 1.001, 4))
 
 

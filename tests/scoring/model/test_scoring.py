@@ -162,3 +162,15 @@ async def test_a_late_look_up_is_missing_at_first_and_scored_in_the_next_revisio
         servers.release()
         (second,) = await scorer.engine.enrich([first.enrichment.job_id])
     assert (log_odds(first), log_odds(second.decision)) == (-5.25, -1.25)
+
+
+async def test_a_model_does_not_score_an_event_that_its_tables_never_counted(open_scorer):
+    write_model(intercept=9)
+    with lookup_servers() as servers:
+        servers.add_domain("old-firm.com")
+        servers.hold()
+        online = {"offline": False, "lookup_budget_ms": 1} | servers.settings()
+        first = await (await open_scorer(**online)).last(order(email="kim@old-firm.com"))
+        servers.release()
+        (second,) = await (await open_scorer(model_policy(), **online)).engine.enrich([first.enrichment.job_id])
+    assert (second.decision.revision, second.decision.model, codes(second.decision)) == (2, None, set())

@@ -124,12 +124,12 @@ def test_scores_that_point_the_wrong_way_are_flattened_to_the_average(rng):
     assert validation.probabilities(slope * scores + shift) == pytest.approx(is_fraud.mean(), abs=0.05)
 
 
-@pytest.mark.parametrize(("honest", "stopped", "blocked"), [(10_000, 50, 5), (1000, 5, None), (100, 0, None)])
+@pytest.mark.parametrize(("honest", "stopped", "blocked"), [(10_000, 49, 4), (1000, 4, None), (300, 0, None)])
 def test_cut_offs_stop_at_most_the_stated_share_of_honest_events(honest, stopped, blocked):
-    chances, is_fraud = np.append(np.geomspace(1e-5, 0.9, honest), 1), np.arange(honest + 1) == honest
+    chances, is_fraud = np.append(np.geomspace(1e-9, 0.9, honest), 1), np.arange(honest + 1) == honest
     found = validation.cut_offs(chances, dataset(is_fraud), TrainingOptions())
-    assert stopped - 1 <= (chances[:-1] >= found.challenge).sum() <= stopped
-    assert found.block is blocked or blocked - 1 <= (chances[:-1] >= found.block).sum() <= blocked
+    assert (chances[:-1] >= found.challenge).sum() == stopped
+    assert (found.block and (chances[:-1] >= found.block).sum()) == blocked
 
 
 def test_fraud_and_honest_events_from_different_times_are_refused():
