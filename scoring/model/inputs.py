@@ -54,7 +54,7 @@ def _ratio(spend: float | None, usual: float | None) -> float | None:
 
 def _category(text: str | None) -> str | None:
     """Without its case, since a spreadsheet writes TRUE where JSON has true."""
-    return text and text[:MAX_CATEGORY_LENGTH].strip().lower()
+    return text and text.strip().lower()[:MAX_CATEGORY_LENGTH]
 
 
 def _plain(value: object) -> FeatureValue:

@@ -53,7 +53,7 @@ class Candidate(NamedTuple):
     words: str
     is_category: bool = False
     made_from: tuple[str, ...] = ()
-    """The columns of the file that it reads."""
+    """For a table or a rule: the columns of the file that it reads."""
 
 
 @dataclass(frozen=True)
@@ -131,7 +131,7 @@ def _event_features(events: Sequence[ScoredEvent], entities: Sequence[str]) -> I
     yield Candidate(FeatureKey("number", "day_of_week"), "day of the week, from 1 for Monday")
     yield Candidate(FeatureKey("derived", "account_age_s"), "seconds since the account signed up")
     for column in dict.fromkeys(BUILT_IN.get(entity, entity) for entity in entities):
-        yield Candidate(FeatureKey("presence", column), f"has {words.of_name(column)}", True, made_from=(column,))
+        yield Candidate(FeatureKey("presence", column), f"has {words.of_name(column)}", True)
     yield from (Candidate(FeatureKey("category", name), words.of_name(name), True) for name in _TRAITS)
     columns, samples = column_names(events), dict(paths_in(sample_event()))
     metadata = [column for column in columns if column.startswith("metadata.")][:MOST_METADATA_KEYS]
@@ -140,7 +140,7 @@ def _event_features(events: Sequence[ScoredEvent], entities: Sequence[str]) -> I
             is_number = holds_numbers(events, column) if column in metadata else _is_number(samples[column])
             if column not in entities:
                 key = FeatureKey("number" if is_number else "category", column)
-                yield Candidate(key, words.of_name(column), not is_number, made_from=(column,))
+                yield Candidate(key, words.of_name(column), not is_number)
 
 
 def _signal_features() -> Iterator[Candidate]:

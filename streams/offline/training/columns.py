@@ -8,7 +8,7 @@ from schemas.events import ScoredEvent
 from schemas.parsing.lenient import LenientModel
 
 _DEEPEST = 3
-_LONGEST_NAME = 100
+LONGEST_NAME = 100
 _NUMBERS_AT_LEAST = 0.95
 
 
@@ -47,7 +47,7 @@ def _is_number(value: Any) -> bool:
 
 def _paths(fields: Mapping[str, Any], prefix: str, depth: int) -> Iterator[str]:
     for name, value in fields.items():
-        if value is None or "." in name or len(prefix + name) > _LONGEST_NAME:
+        if value is None or "." in name or len(prefix + name) > LONGEST_NAME:
             continue
         if isinstance(value, str | int | float):
             yield prefix + name

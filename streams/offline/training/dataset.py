@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -59,13 +60,6 @@ class Dataset:
             policy_stops=self.policy_stops[rows],
         )
 
-    def row(self, number: int) -> list[FeatureValue]:
-        """As a model reads it."""
-        return [
-            None if np.isnan(value) else categories[int(value)] if feature.is_category else float(value)
-            for feature, categories, value in zip(self.features, self.categories, self.values[number], strict=True)
-        ]
-
 
 async def replay_examples(
     history: LabelledHistory,
@@ -75,9 +69,9 @@ async def replay_examples(
     advance: Callable[[int], None],
 ) -> Dataset:
     """Never touches the store that `settings` names. `advance` is told how many more steps are done."""
-    rows = _Rows(examples, candidates.features)
+    collector = _Collector(examples, candidates.features)
     disputed: dict[Identity, Label] = {}
-    async with Engine.open(settings.throwaway(), observer=rows) as engine:
+    async with Engine.open(settings.throwaway(), observer=collector) as engine:
         tables = {_CANDIDATE_PREFIX + name: TableSpec.model_validate(each) for name, each in candidates.tables.items()}
         engine.policies.add_tables(tables)
         for start in range(0, len(examples.steps), _BATCH_SIZE):
@@ -90,10 +84,18 @@ async def replay_examples(
                     if decision.review and decision.payment and (identity := _identity(decision)) not in history.labels:
                         disputed[identity] = decision.review.label
             advance(len(steps))
-    return rows.dataset(examples.labels | disputed)
+    return collector.dataset(examples.labels | disputed)
 
 
-class _Rows:
+class _Row(NamedTuple):
+    values: Floats
+    at_s: float
+    spend: float
+    policy_score: int
+    is_stopped: bool
+
+
+class _Collector:
     """The engine's observer."""
 
     def __init__(self, examples: Examples, features: list[Candidate]) -> None:
@@ -101,8 +103,7 @@ class _Rows:
         self._readers = [reader_of(feature.key, _CANDIDATE_PREFIX) for feature in features]
         self._codes: dict[int, dict[str, int]] = {n: {} for n, feature in enumerate(features) if feature.is_category}
         self._has_payments = any(step.identity and step.identity[0] == "payment" for step in examples.steps)
-        self._values: dict[Identity, Floats] = {}
-        self._beside: dict[Identity, tuple[float, float, int, bool]] = {}
+        self._rows: dict[Identity, _Row] = {}
         self._currencies: set[str] = set()
         self._last_example_at = examples.events[-1].occurred_at
 
@@ -110,9 +111,8 @@ class _Rows:
         """Feedback looks for the decision of its target, and a payment for those of its order and its charge."""
         if self._has_payments and event.event_type in ("order", "payment"):
             return True
-        return (
-            event.event_id in self._examples.reviewed_ids or (event.event_type, event.event_id) in self._examples.labels
-        )
+        is_example = (event.event_type, event.event_id) in self._examples.labels
+        return is_example or event.event_id in self._examples.reviewed_ids
 
     def observe(self, facts: Facts, decision: Decision) -> None:
         identity, payment = _identity(decision), decision.payment
@@ -121,37 +121,41 @@ class _Rows:
         if (payment and payment.repeats) or not (may_be_disputed or identity in self._examples.labels):
             return
         event = TableInputs.of(facts)
-        values = [read(facts, event) for read in self._readers]
-        for n, codes in self._codes.items():
-            values[n] = codes.setdefault(value, len(codes)) if isinstance(value := values[n], str) else None
-        self._values[identity] = np.array([None if isinstance(each, str) else each for each in values], np.float64)
+        values = [self._as_number(column, read(facts, event)) for column, read in enumerate(self._readers)]
         summary, spend = decision.risk_summary, event.number("spend")
-        self._beside[identity] = (
-            decision.occurred_at.timestamp(),
-            spend or 0,
-            summary.score,
-            summary.action != "ALLOW",
+        self._rows[identity] = _Row(
+            values=np.array(values, np.float64),
+            at_s=decision.occurred_at.timestamp(),
+            spend=spend or 0,
+            policy_score=summary.score,
+            is_stopped=summary.action != "ALLOW",
         )
         if spend is not None:
             self._currencies.add(event.text("spend_unit") or "none")
 
+    def _as_number(self, column: int, value: FeatureValue) -> float | None:
+        """A value of the wrong kind is missing, as it is to a model."""
+        if (codes := self._codes.get(column)) is None:
+            return None if isinstance(value, str) else value
+        return codes.setdefault(value, len(codes)) if isinstance(value, str) else None
+
     def dataset(self, labels: dict[Identity, Label]) -> Dataset:
-        identities = [identity for identity in self._values if identity in labels]
+        identities = [identity for identity in self._rows if identity in labels]
+        rows = [self._rows[identity] for identity in identities]
         is_fraud = np.array([labels[identity] == "fraud" for identity in identities], np.bool_)
-        at_s, spend, scores, stops = np.array([self._beside[each] for each in identities], np.float64).reshape(-1, 4).T
         sampled = sum(label == "legit" for label in self._examples.labels.values())
         return Dataset(
             features=self._features,
-            values=np.array([self._values.pop(identity) for identity in identities]),
+            values=np.array([row.values for row in rows]),
             categories=[list(self._codes.get(n, ())) for n in range(len(self._features))],
             identities=identities,
             is_fraud=is_fraud,
             weights=np.where(is_fraud, 1.0, self._examples.honest / sampled),
-            at_s=at_s,
-            spend=spend,
+            at_s=np.array([row.at_s for row in rows]),
+            spend=np.array([row.spend for row in rows]),
             currencies=frozenset(self._currencies),
-            policy_scores=scores,
-            policy_stops=stops.astype(np.bool_),
+            policy_scores=np.array([row.policy_score for row in rows], np.float64),
+            policy_stops=np.array([row.is_stopped for row in rows], np.bool_),
         )
 
 

@@ -1,6 +1,6 @@
 """Features that must not be learned from: those that give the label away, and those that only tell the time."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from pydantic import BaseModel
@@ -37,26 +37,17 @@ def check_kept(features: Sequence[Candidate], kept: Collection[str]) -> None:
 def screen(data: Dataset, kept: Collection[str]) -> tuple[list[int], list[Suspect]]:
     """The columns that may be learned from, and what was found. All that is made from a leaking column goes too."""
     suspects: dict[int, Suspect] = {}
-    bins = varying_columns(data, range(len(data.features)), drops_copies=False)
-    for column in bins:
+    varying = varying_columns(data, range(len(data.features)), drops_copies=False)
+    for column, bins in varying.items():
         feature = data.features[column]
         if why := _why_suspect(data, column, bins):
             is_left_out = not _is_known_in_time(feature) and set(kept).isdisjoint(_names_of(feature))
             suspects[column] = Suspect(name=feature.key.name, words=feature.words, why=why, is_left_out=is_left_out)
-    left_out = {column for column, suspect in suspects.items() if suspect.is_left_out}
-    tainted = {data.features[column].key.name for column in left_out}
-    usable = [
-        column for column in bins if column not in left_out and tainted.isdisjoint(data.features[column].made_from)
-    ]
-    named = [
-        each for column, each in suspects.items() if column in usable or tainted.isdisjoint(_beside_own(data, column))
-    ]
-    return usable, named
-
-
-def _beside_own(data: Dataset, column: int) -> set[str]:
-    feature = data.features[column]
-    return set(feature.made_from) - {feature.key.name}
+    leaks = {column: suspect.name for column, suspect in suspects.items() if suspect.is_left_out}
+    leaking = set(leaks.values())
+    made_from_leaks = {column for column in varying if leaking.intersection(data.features[column].made_from)}
+    usable = [column for column in varying if column not in leaks and column not in made_from_leaks]
+    return usable, [suspect for column, suspect in suspects.items() if column in leaks or column in usable]
 
 
 def _names_of(feature: Candidate) -> set[str]:
@@ -72,9 +63,9 @@ def _is_known_in_time(feature: Candidate) -> bool:
     return feature.key.reads_table or feature.key.name == "spend"
 
 
-def _why_suspect(data: Dataset, column: int, bins: Mapping[int, Bins]) -> str | None:
+def _why_suspect(data: Dataset, column: int, bins: Bins) -> str | None:
     feature = data.features[column]
-    rates = _fraud_rates(data, bin_numbers(data, column, bins[column]), bins[column].count)
+    rates = _fraud_rates(data, bin_numbers(data, column, bins), bins.count)
     if (auc := roc_auc_score(data.is_fraud, rates)) >= (_METADATA_AUC if _is_metadata(feature) else _OTHER_AUC):
         return f"alone it has an AUC of {auc:.3f}"
     if not _is_metadata(feature):

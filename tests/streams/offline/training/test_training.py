@@ -47,6 +47,12 @@ class Served:
         self.probabilities[decision.event_id] = decision.model.probability
 
 
+def value_in(data, row, column):
+    if np.isnan(value := data.values[row, column]):
+        return None
+    return data.categories[column][int(value)] if data.features[column].is_category else value
+
+
 def test_training_and_serving_compute_the_same_features_and_probability(shoppers, folder, redis_url):
     """Serving reads the saved file, on a shared store, in other batches, and decides every event."""
     document, report, data, fitted = shoppers
@@ -65,8 +71,7 @@ def test_training_and_serving_compute_the_same_features_and_probability(shoppers
     assert (len(served.values), len(data) - report.fraud, served.model.version) == (1200, 500, report.version)
     columns = [[each.key for each in data.features].index(feature.key) for feature in document.features]
     for number, (_, event_id) in enumerate(data.identities):
-        row = data.row(number)
-        assert served.values[event_id] == [row[column] for column in columns], event_id
+        assert served.values[event_id] == [value_in(data, number, column) for column in columns], event_id
     assert {"table", "spend_ratio", "number", "category", "rule"} <= {each.source for each in document.features}
     assert any("fraud" in table for table in document.tables.values()) and document.pairs
 
@@ -112,6 +117,15 @@ def test_labels_that_nothing_explains_do_not_beat_the_policy():
     report = trained_on([event | {"label": rng.choice(["fraud", *["legit"] * 5])} for event in events]).report
     assert not report.validation.beats_policy
     assert "The model does not beat the policy in force" in wording.verdict(report)
+
+
+def test_odd_text_in_the_metadata_gives_a_model_that_loads():
+    events = orders(250, share=0.2)
+    for event in events:
+        odd = "İ" * 200 if event["amount"] > 5000 else "\ud800<b>\x00"
+        event["metadata"] = {"": odd, "a.b": 1, "k" * 300: 2, "deep": {"er": {"still": 1}, "list": [1]}}
+    document = trained_on(events).document
+    assert "metadata." in {feature.name for feature in Model.parse(text_of(document)).document.features}
 
 
 def test_stripes_disputes_are_labels_and_an_attempt_is_one_example():
