@@ -1,6 +1,7 @@
 """What the release stored under keys, or with meanings, that have since been corrected."""
 
 import json
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,7 @@ from streams.watcher.waves.sightings import Sighting, WaveKey
 from tests.support.crowds import background, chrome, crowd
 from tests.support.events import DAY, START, charge, feedback, order, referred, signup, stripe_event, with_fields
 from tests.support.lookup_servers import lookup_servers
+from tests.support.models import model_policy, model_text
 from tests.support.processes import fraudstream
 from tests.support.scorer import Scorer, codes
 
@@ -175,3 +177,13 @@ async def test_the_first_defaults_decide_as_the_release_did(release, shared):
     theirs = [each["risk_summary"] for each in release.score(*traffic, **shared)]
     assert ours == theirs
     assert {each["action"] for each in ours} >= {"ALLOW", "CHALLENGE"}
+
+
+async def test_the_release_scores_on_beside_a_pushed_model_and_reads_its_decisions(release, shared):
+    async with open_engine(shared) as engine:
+        await engine.policies.push(model_policy(), "p", datetime.now(UTC), None, None, model_text=model_text())
+        (ours,) = await Scorer(engine).outcomes(order(0, amount=100_000, metadata={"channel": "phone"}))
+        (theirs,) = release.score(order(1), **shared)
+    assert "model" not in theirs and codes(ours.decision) == {"MODEL_RISK"}
+    read = "import sys, schemas; print(schemas.Decision.model_validate_json(sys.stdin.read()).risk_summary.action)"
+    assert release.python(read, ours.revisions[0].raw.decode()).strip() == "CHALLENGE"
