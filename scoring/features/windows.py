@@ -54,8 +54,11 @@ def measure(
     if view.own_id and own_start >= 0 and journal.data.startswith(view.own_id, own_start + ID_OFFSET):
         # The second Stripe event of an attempt stands in the journal at the time of the first.
         end_before, (_, counted_at_us, _) = own_start, HEAD.unpack_from(journal.data, own_start)
+    shows_current = None
     for table in tables:
-        entries.show(start, end if table.includes_current else end_before)
+        if table.includes_current != shows_current:
+            shows_current = table.includes_current
+            entries.show(start, end if shows_current else end_before)
         if table.includes_current and table.aggregate in _GROWING:
             results[table.name] = entries.largest_total(table, at_us) if view.own_id else entries.total(table, at_us)
         else:

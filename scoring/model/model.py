@@ -18,6 +18,8 @@ _SMALLEST_FACTOR = 0.005
 _MOST_LOG_ODDS = 30.0
 
 FindBin = Callable[[FeatureValue], int]
+_Partners = list[tuple[int, list[float]]]
+"""For each pair: its second feature, and half its score for each bin of that."""
 
 
 class Model:
@@ -27,7 +29,7 @@ class Model:
         self._readers = [reader_of(feature.key) for feature in document.features]
         self._bin_finders = [bin_finder(feature.bins) for feature in document.features]
         self._scores = [feature.scores for feature in document.features]
-        self._pairs = [(*pair.features, pair.rows, pair.columns, pair.scores) for pair in document.pairs]
+        self._halves = _halves_by_bin(document)
 
     @classmethod
     def parse(cls, text: str) -> "Model":
@@ -48,10 +50,13 @@ class Model:
         """A feature contributes its own score and half of each of its pairs', so all add up to the log-odds."""
         bins = [find_bin(value) for find_bin, value in zip(self._bin_finders, values, strict=True)]
         contributions = [scores[number] for scores, number in zip(self._scores, bins, strict=True)]
-        for first, second, rows, columns, cells in self._pairs:
-            half = cells[rows[bins[first]]][columns[bins[second]]] / 2
-            contributions[first] += half
-            contributions[second] += half
+        for first, number in enumerate(bins):
+            own = 0.0
+            for second, halves in self._halves[first][number]:
+                half = halves[bins[second]]
+                own += half
+                contributions[second] += half
+            contributions[first] += own
         log_odds = max(-_MOST_LOG_ODDS, min(_MOST_LOG_ODDS, self.document.intercept + sum(contributions)))
         sizes, features = list(map(abs, contributions)), self.document.features
         factors = [
@@ -60,6 +65,17 @@ class Model:
             if sizes[n] >= _SMALLEST_FACTOR
         ]
         return ModelScore(version=self.version, probability=significant(1 / (1 + math.exp(-log_odds))), factors=factors)
+
+
+def _halves_by_bin(document: ModelDocument) -> list[list[_Partners]]:
+    """By the first feature of each pair, and its bin. Scoring then takes one look-up for a pair."""
+    halves: list[list[_Partners]] = [[[] for _ in each.scores] for each in document.features]
+    for pair in document.pairs:
+        first, second = pair.features
+        by_row = [[row[column] / 2 for column in pair.columns] for row in pair.scores]
+        for number, row in enumerate(pair.rows):
+            halves[first][number].append((second, by_row[row]))
+    return halves
 
 
 def bin_finder(bins: Bins) -> FindBin:

@@ -13,8 +13,8 @@ from streams.offline.training.dataset import Dataset, Floats
 from streams.offline.training.options import CannotTrain
 from streams.offline.training.score_tables import Binned, ScoreTables
 
-_MOST_FEATURES, _MOST_PAIRS = 60, 300
-_SMALLEST_FEATURE, _SMALLEST_SERIES = 0.002, 0.02
+_MOST_FEATURES, _MOST_PAIRS = 36, 300
+_SMALLEST_FEATURE, _SMALLEST_SERIES = 0.002, 0.025
 """As shares of all features' importance. A series costs each event a read and a write, and Redis a key."""
 
 
