@@ -1,6 +1,6 @@
 """The values of an event that tables and cohorts can name: its entities, fields and traits."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 from schemas import Decision
@@ -74,16 +74,21 @@ class TableInputs(EventValues):
     def _value(self, path: str) -> Any:
         if trait := TRAITS.get(path):
             return trait.read(self)
-        value: Any = self.fields
-        for step in path.split("."):
-            fields = value.field_values if isinstance(value, LenientModel) else value
-            value = fields.get(step) if isinstance(fields, dict) else None
-        return value
+        return value_at(self.fields, path)
 
     def _phone_as_given(self) -> str | None:
         """A number of no known country still counts under its own spelling. Words and runs of one digit do not."""
         phone: str = self.fields["phone"]
         return phone if len(set(filter(str.isdigit, phone))) > 1 else None
+
+
+def value_at(event_fields: Mapping[str, Any], path: str) -> Any:
+    """What a dotted path leads to. None if it leads nowhere."""
+    value: Any = event_fields
+    for step in path.split("."):
+        fields = value.field_values if isinstance(value, LenientModel) else value
+        value = fields.get(step) if isinstance(fields, dict) else None
+    return value
 
 
 def texts_of(events: Sequence[TableInputs], name: str) -> list[str | None]:

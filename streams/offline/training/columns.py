@@ -6,6 +6,7 @@ from typing import Any
 
 from schemas.events import ScoredEvent
 from schemas.parsing.lenient import LenientModel
+from scoring.features.table_inputs import value_at
 
 _DEEPEST = 3
 LONGEST_NAME = 100
@@ -20,20 +21,12 @@ def column_names(events: Sequence[ScoredEvent]) -> list[str]:
 
 def has_value(events: Sequence[ScoredEvent], path: str) -> bool:
     """Whether any of them has a single value there."""
-    return any(isinstance(_value_at(event, path), str | int | float) for event in events)
-
-
-def _value_at(event: ScoredEvent, path: str) -> Any:
-    value: Any = event
-    for step in path.split("."):
-        fields = value.field_values if isinstance(value, LenientModel) else value
-        value = fields.get(step) if isinstance(fields, dict) else None
-    return value
+    return any(isinstance(value_at(event.field_values, path), str | int | float) for event in events)
 
 
 def holds_numbers(events: Sequence[ScoredEvent], path: str) -> bool:
     """Text that spells a number counts, as it does in a table."""
-    values = [value for event in events if (value := _value_at(event, path)) not in (None, "")]
+    values = [value for event in events if (value := value_at(event.field_values, path)) not in (None, "")]
     return sum(map(_is_number, values)) >= _NUMBERS_AT_LEAST * len(values)
 
 
