@@ -155,6 +155,16 @@ class Review(Output):
     at: datetime
     entities: list[str] | None = only_when_present()
     """The entities that a verdict of fraud labels, where the feedback named them."""
+    batch_id: str | None = only_when_present()
+    """The batch of verdicts that it belongs to, by which it can be undone."""
+
+
+class Withdrawal(Output):
+    batch_id: str
+    """The batch of verdicts that was undone."""
+    reviewer: str | None = None
+    """Who undid it."""
+    at: datetime
 
 
 class Factor(Output):
@@ -227,6 +237,8 @@ class Decision(Output):
     referral: ReferralVerdict | None = only_when_present()
     tri_risk: TriRisk | None = only_when_present()
     review: Review | None = only_when_present()
+    withdrawal: Withdrawal | None = only_when_present()
+    """Only on the revision that undoes a batch's verdict. `review` is then the earlier one again, or absent."""
     model: ModelScore | None = only_when_present()
     """Where the policy has a model for the event's type."""
 

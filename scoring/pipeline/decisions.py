@@ -109,7 +109,8 @@ def with_verdict_of_charge(intent: Decision, charge: Decision) -> Decision:
 def next_revision(decision: Decision, now: datetime) -> Decision:
     revision = decision.revision + 1
     decision_id = stable_id(decision.event_type, decision.event_id, revision)
-    return decision.model_copy(update={"revision": revision, "decision_id": decision_id, "decided_at": now})
+    changes = {"revision": revision, "decision_id": decision_id, "decided_at": now, "withdrawal": None}
+    return decision.model_copy(update=changes)
 
 
 def with_review(decision: Decision, review: Review) -> Decision:
