@@ -1,11 +1,15 @@
 """Who is at the dashboard. The session is a signed cookie, so every API process honours it.
 
 The store holds the sessions that were ended, for as long as their cookies could last.
+
+A session from the identity provider has a cookie and a signature of its own. A process of a release without roles
+would take any cookie that it can read for an admin's, so it must not be able to read this one.
 """
 
 import secrets
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import Depends, Form, Request, Response
 from itsdangerous import BadData, URLSafeTimedSerializer
@@ -15,6 +19,9 @@ from streams.api.keys import same_secret
 from streams.api.services import ApiServices, Services
 
 COOKIE = "fraudstream_session"
+PROVIDER_COOKIE = "fraudstream_oidc_session"
+
+Role = Literal["viewer", "analyst", "admin"]
 
 
 class LoginNeeded(Exception):
@@ -26,6 +33,17 @@ class Session:
     name: str | None = None
     """None until someone has logged in."""
     csrf_token: str = field(default_factory=secrets.token_urlsafe)
+    role: Role = "admin"
+    """The admin key gives every right, and so does a dashboard that has no key."""
+    is_from_provider: bool = False
+
+    @property
+    def may_review(self) -> bool:
+        return self.role in ("analyst", "admin")
+
+    @property
+    def may_administer(self) -> bool:
+        return self.role == "admin"
 
 
 async def any_session(services: Services, request: Request) -> Session:
@@ -61,37 +79,63 @@ async def own_form(session: AnySession, csrf_token: Annotated[str, Form()] = "")
         raise Refusal(403, "stale_form", "this form is from another session; go back, reload the page and try again")
 
 
-async def reviewer(session: Annotated[Session, Depends(admitted)], _: Annotated[None, Depends(own_form)]) -> str:
-    """Every route that changes something depends on this: it checks login and form, and names who acts."""
+_Admitted = Annotated[Session, Depends(admitted)]
+_OwnForm = Annotated[None, Depends(own_form)]
+
+
+async def reviewer(session: _Admitted, _: _OwnForm) -> str:
+    """Every route that changes something depends on this: it checks login, form and role, and names who acts."""
+    if not session.may_review:
+        raise Refusal(403, "role_needed", f"this needs the analyst or admin role, and yours is {session.role}")
     return session.name or "dashboard"
 
 
+async def administrator(session: _Admitted, form: _OwnForm) -> str:
+    """Like `reviewer`, for the routes that only an admin may use."""
+    if not session.may_administer:
+        raise Refusal(403, "role_needed", f"this needs the admin role, and yours is {session.role}")
+    return await reviewer(session, form)
+
+
 Reviewer = Annotated[str, Depends(reviewer)]
+Administrator = Annotated[str, Depends(administrator)]
 
 
 def set_cookie(services: ApiServices, request: Request, response: Response, session: Session) -> None:
-    # Anyone's word that the browser used TLS will do, since it can only make the cookie stricter.
-    is_tls = "https" in (request.url.scheme, request.headers.get("x-forwarded-proto"))
-    value = _signer(services).dumps(asdict(session))
-    response.set_cookie(COOKIE, value, _lifetime_s(services), path="/dashboard", secure=is_tls, httponly=True)
+    """Set the cookie of the session's kind, and delete one of the other kind."""
+    if session.is_from_provider:
+        cookie, other, content = PROVIDER_COOKIE, COOKIE, asdict(session)
+    else:
+        cookie, other, content = COOKIE, PROVIDER_COOKIE, {"name": session.name, "csrf_token": session.csrf_token}
+    value = _signer(services, cookie).dumps(content)
+    response.set_cookie(cookie, value, _lifetime_s(services), path="/dashboard", secure=is_tls(request), httponly=True)
+    if other in request.cookies:
+        response.delete_cookie(other, path="/dashboard")
+
+
+def is_tls(request: Request) -> bool:
+    """Anyone's word that the browser used TLS will do, since it can only make a cookie stricter."""
+    return "https" in (request.url.scheme, request.headers.get("x-forwarded-proto"))
 
 
 def _signed_session(services: ApiServices, request: Request) -> Session | None:
-    try:
-        return Session(**_signer(services).loads(request.cookies.get(COOKIE, ""), max_age=_lifetime_s(services)))
-    except BadData:
-        return None
+    for cookie in (PROVIDER_COOKIE, COOKIE):
+        with suppress(BadData):
+            value = request.cookies.get(cookie, "")
+            return Session(**_signer(services, cookie).loads(value, max_age=_lifetime_s(services)))
+    return None
 
 
 def _ended_key(services: ApiServices, session: Session) -> bytes:
     return services.engine.hasher.key(b"x", f"session|{session.csrf_token}")
 
 
-def _signer(services: ApiServices) -> URLSafeTimedSerializer:
+def _signer(services: ApiServices, cookie: str) -> URLSafeTimedSerializer:
     """A new admin key ends every session. `HASH_SECRET` keeps a cookie from serving to guess that key offline."""
     key = services.settings.admin_api_key
     secret = services.engine.settings.secret()
-    return URLSafeTimedSerializer(secret, salt=f"dashboard|{key.get_secret_value() if key else ''}")
+    purpose = "dashboard" if cookie == COOKIE else cookie
+    return URLSafeTimedSerializer(secret, salt=f"{purpose}|{key.get_secret_value() if key else ''}")
 
 
 def _lifetime_s(services: ApiServices) -> int:
