@@ -1,6 +1,6 @@
 """The engine, the publisher and the rest, which FastAPI hands to each route that asks for `Services`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, cast
 
 from fastapi import Depends, Request
@@ -9,6 +9,7 @@ from scoring import Engine
 from streams.api.intake import Intake
 from streams.api.keys import Keys
 from streams.api.lag import Lag
+from streams.api.oidc.provider import Provider
 from streams.api.settings import ApiSettings
 from streams.kafka.publisher import Publisher
 from streams.process.health import Health
@@ -23,6 +24,12 @@ class ApiServices:
     keys: Keys
     lag: Lag
     health: Health
+    provider: Provider | None = field(default=None, kw_only=True)
+    """The identity provider, if sign-in by OpenID Connect is on."""
+
+    def typed_name(self, name: str) -> str:
+        """A name that came with the admin key, marked so that it cannot pass for one from the identity provider."""
+        return f"admin key: {name}" if self.provider else name
 
 
 async def services_of(request: Request) -> ApiServices:

@@ -8,20 +8,19 @@ would take any cookie that it can read for an admin's, so it must not be able to
 
 import secrets
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
-from typing import Annotated, Literal
+from dataclasses import asdict, dataclass, field, replace
+from typing import Annotated
 
 from fastapi import Depends, Form, Request, Response
 from itsdangerous import BadData, URLSafeTimedSerializer
 
 from streams.api.errors import Refusal
 from streams.api.keys import same_secret
+from streams.api.oidc.claims import Role
 from streams.api.services import ApiServices, Services
 
 COOKIE = "fraudstream_session"
 PROVIDER_COOKIE = "fraudstream_oidc_session"
-
-Role = Literal["viewer", "analyst", "admin"]
 
 
 class LoginNeeded(Exception):
@@ -31,7 +30,7 @@ class LoginNeeded(Exception):
 @dataclass(frozen=True)
 class Session:
     name: str | None = None
-    """None until someone has logged in."""
+    """As the audit trail shows it. None until someone has logged in."""
     csrf_token: str = field(default_factory=secrets.token_urlsafe)
     role: Role = "admin"
     """The admin key gives every right, and so does a dashboard that has no key."""
@@ -107,7 +106,7 @@ def set_cookie(services: ApiServices, request: Request, response: Response, sess
         cookie, other, content = PROVIDER_COOKIE, COOKIE, asdict(session)
     else:
         cookie, other, content = COOKIE, PROVIDER_COOKIE, {"name": session.name, "csrf_token": session.csrf_token}
-    value = _signer(services, cookie).dumps(content)
+    value = signer(services, cookie).dumps(content)
     response.set_cookie(cookie, value, _lifetime_s(services), path="/dashboard", secure=is_tls(request), httponly=True)
     if other in request.cookies:
         response.delete_cookie(other, path="/dashboard")
@@ -118,24 +117,31 @@ def is_tls(request: Request) -> bool:
     return "https" in (request.url.scheme, request.headers.get("x-forwarded-proto"))
 
 
+def signer(services: ApiServices, cookie: str) -> URLSafeTimedSerializer:
+    """Each cookie has a signature of its own.
+
+    A new admin key ends every session, and another provider or meaning of its claims ends those from the provider.
+    `HASH_SECRET` keeps a cookie from serving to guess the key offline.
+    """
+    key = services.settings.admin_api_key
+    purpose = "dashboard" if cookie == COOKIE else f"{cookie}|{services.provider and services.provider.grants}"
+    salt = f"{purpose}|{key.get_secret_value() if key else ''}"
+    return URLSafeTimedSerializer(services.engine.settings.secret(), salt=salt)
+
+
 def _signed_session(services: ApiServices, request: Request) -> Session | None:
     for cookie in (PROVIDER_COOKIE, COOKIE):
         with suppress(BadData):
             value = request.cookies.get(cookie, "")
-            return Session(**_signer(services, cookie).loads(value, max_age=_lifetime_s(services)))
+            session = Session(**signer(services, cookie).loads(value, max_age=_lifetime_s(services)))
+            if session.name and not session.is_from_provider:
+                return replace(session, name=services.typed_name(session.name))
+            return session
     return None
 
 
 def _ended_key(services: ApiServices, session: Session) -> bytes:
     return services.engine.hasher.key(b"x", f"session|{session.csrf_token}")
-
-
-def _signer(services: ApiServices, cookie: str) -> URLSafeTimedSerializer:
-    """A new admin key ends every session. `HASH_SECRET` keeps a cookie from serving to guess that key offline."""
-    key = services.settings.admin_api_key
-    secret = services.engine.settings.secret()
-    purpose = "dashboard" if cookie == COOKIE else cookie
-    return URLSafeTimedSerializer(secret, salt=f"{purpose}|{key.get_secret_value() if key else ''}")
 
 
 def _lifetime_s(services: ApiServices) -> int:

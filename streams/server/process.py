@@ -16,6 +16,8 @@ from streams.api.intake import Intake
 from streams.api.keys import Keys
 from streams.api.lag import Lag
 from streams.api.observed import Observed
+from streams.api.oidc.provider import configured_provider
+from streams.api.oidc.settings import OidcSettings
 from streams.api.services import ApiServices
 from streams.api.settings import ApiSettings
 from streams.kafka.publisher import open_publisher
@@ -79,13 +81,15 @@ async def _serve(settings: Settings, api: ApiSettings, process: ProcessSettings,
 @asynccontextmanager
 async def _open_services(settings: Settings, api: ApiSettings, health: Health) -> AsyncIterator[ApiServices]:
     kafka = KafkaSettings.load()
+    provider = configured_provider(OidcSettings.load(), has_admin_key=api.admin_api_key is not None)
     async with Engine.open(settings) as engine, open_publisher(kafka) as publisher, aclosing(Lag(kafka)) as lag:
         await ensure_topics(kafka)
         watches = (health.beat(), health.watch("redis", engine.ping), health.watch("kafka", publisher.ping))
         tasks = [asyncio.create_task(watch) for watch in watches]
         health.state = None
         try:
-            yield ApiServices(api, engine, publisher, Intake(engine, publisher, kafka), Keys(api), lag, health)
+            intake = Intake(engine, publisher, kafka)
+            yield ApiServices(api, engine, publisher, intake, Keys(api), lag, health, provider=provider)
         finally:
             for task in tasks:
                 task.cancel()

@@ -1,0 +1,1 @@
+"""Signing in to the dashboard with OpenID Connect."""
