@@ -167,6 +167,11 @@ class Withdrawal(Output):
     at: datetime
 
 
+class Overruled(Output):
+    action: Action
+    should_review: bool | None = only_when_present()
+
+
 class Factor(Output):
     feature: str
     """In words, such as `orders by this card in the last hour`."""
@@ -239,6 +244,8 @@ class Decision(Output):
     review: Review | None = only_when_present()
     withdrawal: Withdrawal | None = only_when_present()
     """Only on the revision that undoes a batch's verdict. `review` is then the earlier one again, or absent."""
+    overruled: Overruled | None = only_when_present()
+    """What the engine itself says, where a batch's verdict has taken its place. Undoing the batch brings it back."""
     model: ModelScore | None = only_when_present()
     """Where the policy has a model for the event's type."""
 

@@ -148,7 +148,8 @@ def events() -> str:
 
 def _needs(model: type[BaseEvent]) -> str:
     required = [f"`{name}`" for name, field in model.model_fields.items() if field.is_required()]
-    return " and ".join(required) or " or ".join(f"`{name}`" for name in model.needs_one_of)
+    one_of = " or ".join(f"`{name}`" for name in model.needs_one_of)
+    return ", and ".join(filter(None, (" and ".join(required), one_of)))
 
 
 def _types_named(having: Collection[str], models: Collection[str]) -> str:

@@ -3,10 +3,10 @@
 import hashlib
 from datetime import datetime
 from functools import cache
-from typing import Any
+from typing import Any, Literal
 
 from schemas import Decision, PaymentFailed, Signup
-from schemas.decisions import Assessment, Enrichment, Payment, ReferralVerdict, Review, RiskLevel
+from schemas.decisions import Action, Assessment, Enrichment, Overruled, Payment, ReferralVerdict, Review, RiskLevel
 from schemas.events import Purchase, Referral, ScoredEvent
 from schemas.stripe import StripePayment
 from scoring.features.facts import Facts
@@ -118,6 +118,11 @@ def with_review(decision: Decision, review: Review) -> Decision:
     is_fraud = review.label == "fraud"
     summary = decision.risk_summary.model_copy(update={"action": "BLOCK" if is_fraud else "ALLOW"})
     changes: dict[str, Any] = {"review": review, "risk_summary": summary}
+    if review.batch_id is None:
+        changes["overruled"] = None
+    elif decision.review is None:
+        should_review = decision.assessment.should_review if decision.assessment else None
+        changes["overruled"] = Overruled(action=decision.risk_summary.action, should_review=should_review)
     if decision.assessment:
         changes["assessment"] = decision.assessment.model_copy(
             update={"should_block": is_fraud, "should_review": False}
@@ -130,6 +135,24 @@ def with_review(decision: Decision, review: Review) -> Decision:
     return decision.model_copy(update=changes)
 
 
+def without_review(decision: Decision, own: Overruled) -> Decision:
+    """The reverse of `with_review`, given what the engine itself says."""
+    summary = decision.risk_summary.model_copy(update={"action": own.action})
+    changes: dict[str, Any] = {"review": None, "overruled": None, "risk_summary": summary}
+    if decision.assessment:
+        changes["assessment"] = decision.assessment.model_copy(
+            update={"should_block": own.action == "BLOCK", "should_review": bool(own.should_review)}
+        )
+    if decision.referral and not decision.referral.rejection_reason:
+        status = _referral_status(own.action, decision.enrichment)
+        changes["referral"] = decision.referral.model_copy(update={"status": status})
+    return decision.model_copy(update=changes)
+
+
+def _referral_status(action: Action, enrichment: Enrichment) -> Literal["credited", "pending"]:
+    return "credited" if action == "ALLOW" and enrichment.status != "PENDING" else "pending"
+
+
 def _referral(policy: Policy, referral: Referral, evaluation: Evaluation, enrichment: Enrichment) -> ReferralVerdict:
     hits = {reason.code for reason in evaluation.reasons if policy.document.rules[reason.code].family == "referral"}
     is_repeated = _REPEATED_REFERRAL in hits and policy.is_built_in(_REPEATED_REFERRAL)
@@ -138,7 +161,7 @@ def _referral(policy: Policy, referral: Referral, evaluation: Evaluation, enrich
         kind=referral.kind,
         credit=referral.credit,
         is_suspicious=len(hits) > 1 if is_repeated else bool(hits),  # A form that is sent twice needs no analyst.
-        status="credited" if evaluation.summary.action == "ALLOW" and enrichment.status != "PENDING" else "pending",
+        status=_referral_status(evaluation.summary.action, enrichment),
     )
     if is_repeated:
         return verdict.model_copy(update={"status": "rejected", "rejection_reason": "already_referred"})

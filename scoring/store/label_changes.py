@@ -61,7 +61,7 @@ def memberships_shape(retention_s: int) -> Shape:
 
 
 def reviews_shape(retention_s: int) -> Shape:
-    """A review's value is one byte: 1 for fraud."""
+    """A review's value is one byte: 0 for legit, 1 for fraud, and 2 for the withdrawal of another."""
     return Shape(HEAD.size + 1, retention_s, _MOST_REVIEWS)
 
 

@@ -1,5 +1,7 @@
 """Feedback that came before its target."""
 
+from datetime import datetime
+
 from pydantic import BaseModel, TypeAdapter
 
 from schemas.decisions import Review
@@ -19,6 +21,8 @@ class PendingReview(BaseModel):
     target_type: EventType | None = None
     is_follow_up: bool = False
     """It only repeats an earlier report, so it never overturns a review."""
+    seen_revision: int | None = None
+    seen_at: datetime | None = None
 
 
 _REVIEWS = TypeAdapter(list[PendingReview])

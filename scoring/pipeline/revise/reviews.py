@@ -1,11 +1,11 @@
 """Apply feedback and Stripe's fraud reports: revise the decision, then label or clear the entities that it used."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 from schemas import Decision, EventRejected, Feedback, Ignored
-from schemas.decisions import Review
+from schemas.decisions import Review, Withdrawal
 from schemas.stripe import StripeFraudReport
 from scoring import metrics
 from scoring.clock import Clock, microseconds, now
@@ -13,10 +13,13 @@ from scoring.entities.scopes import Scopes
 from scoring.labels import Labels
 from scoring.outcomes import Outcome, Revision
 from scoring.pipeline.alerts import review_alerts, to_publish
-from scoring.pipeline.context import ScoringContext, charge_digests
+from scoring.pipeline.context import ScoringContext
 from scoring.pipeline.decisions import next_revision, with_review
 from scoring.pipeline.persist import DecisionStore, NewRevision
+from scoring.pipeline.revise.attempts import other_events_of_attempt
 from scoring.pipeline.revise.fraud_tables import FraudTables
+from scoring.pipeline.revise.withdrawals import WithdrawalReviser
+from scoring.review_history import decisions_of, is_stale, withdrawal_cause
 from scoring.store import entity_labels, journal, operations, waiting
 from scoring.store.connection import Store
 from scoring.store.entity_index import Attempt, IndexShapes, index_key
@@ -24,18 +27,25 @@ from scoring.store.entity_labels import EntityLabel
 from scoring.store.journal import JournalEntry
 from scoring.store.keys import Hasher
 from scoring.store.records import FORGOTTEN, DecisionRecord, event_ref, id_digest, record_key
+from scoring.store.verdict_batches import VerdictBatches
 from scoring.store.waiting import PendingReview, waiting_key
 
 MAX_REVISIONS = 100
 """Of one event. Reviews that change no label stop at half of it, so that a stuck sender leaves room to correct it."""
 
 _WAITING = Outcome(ignored=Ignored("target_unknown", "its target has no decision yet, so the feedback waits for it"))
-_SUPERSEDED = Outcome(ignored=Ignored("superseded", "a later review of its target stands"))
+_SUPERSEDED = Outcome(ignored=Ignored("superseded", "a later review of its target stands, or its batch was undone"))
 _GONE = Outcome(ignored=Ignored("forgotten", "the person behind its target was forgotten"))
 _EXPIRED = Outcome(ignored=Ignored("target_expired", "the charge's decision has expired; only fraud labels changed"))
 _AMBIGUOUS = Outcome(
     error=EventRejected("ambiguous_target", "events of several types have this id; add target_event_type")
 )
+
+_Revise = Callable[[DecisionRecord, Decision], NewRevision | None]
+
+
+def _no_revision(record: DecisionRecord, latest: Decision) -> None:
+    """Feedback that may no longer change anything still publishes the revision that it once made."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +59,8 @@ class ReviewReviser:
     decisions: DecisionStore
     labels: Labels
     fraud_tables: FraudTables
+    batches: VerdictBatches
+    withdrawals: WithdrawalReviser
     wait_s: int
     """How long a review waits for its target."""
     clock: Clock
@@ -56,18 +68,31 @@ class ReviewReviser:
     async def apply_feedback(self, feedback: Feedback, event_types: Sequence[str]) -> Outcome:
         """A `target_event_type` that is none of `event_types` may be misspelt, so all of them are searched too."""
         assert feedback.occurred_at
+        named = feedback.target_event_type
+        target_type = named if named in event_types else None
+        types = [target_type] if target_type else [*event_types, *filter(None, [named])]
+        refs = [event_ref(self.hasher, event_type, feedback.target_event_id) for event_type in types]
+        if batch_id := feedback.withdraws_batch_id:
+            withdrawal = Withdrawal(batch_id=batch_id, reviewer=feedback.reviewer, at=feedback.occurred_at)
+            return await self.withdrawals.apply(refs, withdrawal, feedback.seen_revision, feedback.target_seen_at)
+
+        assert feedback.label
         review = Review(
             label=feedback.label,
             reviewer=feedback.reviewer,
             note=feedback.note,
             at=feedback.occurred_at,
             entities=feedback.entities,
+            batch_id=feedback.verdict_batch_id,
         )
         cause = f"feedback:{feedback.event_id}"
-        named = feedback.target_event_type
-        pending = PendingReview(cause=cause, review=review, target_type=named if named in event_types else None)
-        types = [pending.target_type] if pending.target_type else [*event_types, *filter(None, [named])]
-        refs = [event_ref(self.hasher, event_type, feedback.target_event_id) for event_type in types]
+        pending = PendingReview(
+            cause=cause,
+            review=review,
+            target_type=target_type,
+            seen_revision=feedback.seen_revision,
+            seen_at=feedback.target_seen_at,
+        )
         key = waiting_key(id_digest(self.hasher, feedback.target_event_id))
 
         if not (targets := await self._targets(refs, pending)):
@@ -141,48 +166,48 @@ class ReviewReviser:
         self, ref: bytes, pending: PendingReview, has_waited: bool = False, revises_others: bool = True
     ) -> Outcome:
         """The Stripe events of one attempt share the latest review of any of them. The target's revision comes last."""
-        others = await self._other_events_of_attempt(ref)
+        batch_id = pending.review.batch_id
+        is_undone = batch_id is not None and await self.batches.is_closed(batch_id)
+        others = await other_events_of_attempt(self.store, self.hasher, self.shapes, ref)
         other_refs = [entry.id for entry in others]
-        records = dict(zip(other_refs, await self.decisions.read(other_refs), strict=True))
-        reviews = {other: review for other, record in records.items() if record and (review := record.latest().review)}
-        outcome = await self._review_event(ref, pending, list(reviews.values()), is_published_with_event=has_waited)
+        read = zip(other_refs, await self.decisions.read(other_refs), strict=True)
+        records = {other: record for other, record in read if record}
+        reviews = {other: review for other, record in records.items() if (review := record.latest().review)}
+        is_refused = is_undone or any(
+            is_stale(decisions_of(record), batch_id, None, pending.seen_at) for record in records.values()
+        )
+        revise = _no_revision if is_refused else partial(self._revise, pending, list(reviews.values()))
+        outcome = await self._review_event(ref, pending, revise, is_published_with_event=has_waited)
         if not outcome.revisions:
             return outcome
         await self.fraud_tables.note([ref, *other_refs], pending.cause, pending.review)
-        if pending.review.label == "legit":
+        if pending.review.label == "legit" and others and not is_undone:
             await self._clear_labels(others, pending.review)
+            if batch_id:  # It may have been undone meanwhile.
+                await self.withdrawals.restore_labels_of_attempt(ref, others)
         if not revises_others:
             return outcome
+        for_others = pending.model_copy(update={"seen_revision": None})
+        revise = _no_revision if is_undone else partial(self._revise, for_others, [])
         revisions: list[Revision] = []
-        for other, review in reviews.items():
-            record = records[other]
-            differs = (review.label, review.entities) != (pending.review.label, pending.review.entities)
-            if differs or (record and record.caused_by(pending.cause)):
-                revisions += (await self._review_event(other, pending, [])).revisions
+        for other, record in records.items():
+            review = reviews.get(other)
+            differs = review and (review.label, review.entities) != (pending.review.label, pending.review.entities)
+            if differs or record.caused_by(pending.cause):
+                revisions += (await self._review_event(other, pending, revise)).revisions
         return Outcome((*revisions, *outcome.revisions))
-
-    async def _other_events_of_attempt(self, ref: bytes) -> list[JournalEntry]:
-        """Their entries in the charge index. Empty for all but a Stripe payment."""
-        (record,) = await self.decisions.read([ref]) if ref.endswith(b"p") else (None,)
-        if record is None or (payment := record.latest().payment) is None:
-            return []
-        entries = {
-            entry.id: entry
-            for digest in charge_digests(self.hasher, payment, record.scope)
-            for entry in await journal.read(self.store, index_key(digest), self.shapes.attempt)
-        }
-        return [entry for entry in entries.values() if entry.id != ref]
 
     async def _clear_labels(self, indexed: Sequence[JournalEntry], review: Review) -> None:
         """Clear the labels that these events of the charge index have set, even if their decisions have expired."""
         for entry in indexed:
             for digest in Attempt.unpack(entry.value).label_digests.values():
-                await entity_labels.overrule_labels(self.store, digest, [entry.id], microseconds(review.at))
+                await entity_labels.overrule_labels(
+                    self.store, digest, [entry.id], microseconds(review.at), review.batch_id is not None
+                )
 
     async def _review_event(
-        self, ref: bytes, pending: PendingReview, other_reviews: Sequence[Review], is_published_with_event: bool = False
+        self, ref: bytes, pending: PendingReview, revise: _Revise, is_published_with_event: bool = False
     ) -> Outcome:
-        revise = partial(self._revise, pending, other_reviews)
         try:
             record, is_new = await self.decisions.save_revision(ref, pending.cause, revise, is_published_with_event)
         except EventRejected as error:
@@ -202,6 +227,11 @@ class ReviewReviser:
         self, pending: PendingReview, other_reviews: Sequence[Review], record: DecisionRecord, latest: Decision
     ) -> NewRevision | None:
         review = pending.review
+        if review.batch_id and record.caused_by(withdrawal_cause(review.batch_id)):
+            return None
+        is_guarded = pending.seen_revision or pending.seen_at
+        if is_guarded and is_stale(decisions_of(record), review.batch_id, pending.seen_revision, pending.seen_at):
+            return None
         for earlier in filter(None, (latest.review, *other_reviews)):
             if review.at < earlier.at or (pending.is_follow_up and review.label != earlier.label):
                 return None

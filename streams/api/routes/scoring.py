@@ -108,7 +108,7 @@ async def send_feedback(services: Services, request: Request) -> FeedbackReceipt
     warnings, decision = list(feedback.warnings), outcome.decision
     if feedback.target_event_type != target_type:
         warnings.append("target_event_type is no type that the policy has, so every type was searched")
-    if decision and decision.review and decision.review.label != feedback.label:
+    if feedback.label and decision and decision.review and decision.review.label != feedback.label:
         warnings.append("event_id was already used for feedback with another label, so this changed nothing")
     return FeedbackReceipt(event_id=feedback.event_id, status=status, decision=decision, warnings=warnings)
 

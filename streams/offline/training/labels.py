@@ -118,11 +118,14 @@ def _read_feedback(
     kept: list[ReplayStep] = []
     reviews: dict[Identity, Label] = {}
     delays = []
+    all_feedback = (step.event for step in steps if isinstance(step.event, Feedback))
+    withdrawn = {(each.withdraws_batch_id, each.target_event_id) for each in all_feedback if each.withdraws_batch_id}
     for step in steps:
         if isinstance(feedback := step.event, Feedback) and feedback.occurred_at:
             types = [feedback.target_event_type] if feedback.target_event_type in event_types else event_types
             targets = [target for kind in types if (target := (str(kind), feedback.target_event_id)) in times]
-            if len(targets) == 1:
+            is_withdrawn = (feedback.verdict_batch_id, feedback.target_event_id) in withdrawn
+            if len(targets) == 1 and feedback.label and not is_withdrawn:
                 (target,) = targets
                 may_overturn = reviews.get(target) == "fraud" or target[0] == "payment"
                 reviews[target] = feedback.label

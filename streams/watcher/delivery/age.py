@@ -14,6 +14,7 @@ class _Subject(BaseModel):
 
     occurred_at: AwareDatetime | None = None
     review: _Review | None = None
+    withdrawal: _Review | None = None
     window_end: AwareDatetime | None = None
 
 
@@ -23,11 +24,11 @@ class _Alert(BaseModel):
 
 
 def happened_at(raw_alert: bytes) -> datetime | None:
-    """The time of its verdict, else of its event or wave, else of the alert itself. None if it does not tell."""
+    """The time of its undo or verdict, else of its event or wave, else of the alert itself. None if it does not tell."""
     try:
         alert = _Alert.model_validate_json(raw_alert)
     except ValidationError:
         return None
-    if alert.data.review:
-        return alert.data.review.at
+    if change := alert.data.withdrawal or alert.data.review:
+        return change.at
     return alert.data.occurred_at or alert.data.window_end or alert.timestamp

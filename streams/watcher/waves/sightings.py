@@ -105,7 +105,7 @@ def _keys_of(engine: Engine, decision: Decision) -> list[tuple[WaveDimension, st
     Raises `ValueError` for an IP address that no worker would write.
     """
     keys: list[tuple[WaveDimension, str, str | None]] = []
-    if decision.review is not None:
+    if decision.review or decision.withdrawal:
         return keys
     is_flagged = decision.risk_summary.level != "LOW"
     if is_flagged and (surge := engine.surges.surge_of(decision)):

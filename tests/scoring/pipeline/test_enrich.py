@@ -51,6 +51,17 @@ async def test_a_late_look_up_gives_a_second_revision_and_an_alert(open_online, 
     assert (await scorer.last(signup(1, ip_address=event["ip_address"]))).velocity["signups_ip_1h"] == 2
 
 
+async def test_enrichment_makes_no_page_stale_and_outlasts_an_undo(open_online, servers):
+    scorer = await open_online()
+    first, second = await scorer.outcomes(*(signup(n, email=f"kim8{n}@fresh-shop.com") for n in (0, 5)))
+    await scorer.all(feedback("s0", "legit", verdict_batch_id="b1"))
+    servers.release()
+    await scorer.engine.enrich([job_of(first), job_of(second)])
+    undone = await scorer.last(feedback("s0", None, withdraws_batch_id="b1", seen_revision=2))
+    assert (verdict(first.decision), verdict(undone)) == ((25, "ALLOW"), (85, "BLOCK"))
+    assert (await scorer.last(feedback("s5", "legit", seen_revision=1))).revision == 3
+
+
 async def test_a_decision_that_was_high_already_does_not_alert_again(open_online, servers):
     scorer = await open_online()
     (first,) = await scorer.outcomes(order(email="kim@fresh-shop.com", scores={"ip": 99}))
