@@ -15,8 +15,12 @@ def now(clock: Clock) -> datetime:
     return datetime.fromtimestamp(clock(), UTC)
 
 
-def microseconds(moment: datetime) -> int:
-    return (moment - _EPOCH) // _MICROSECOND
+def microseconds(at: datetime) -> int:
+    return (at - _EPOCH) // _MICROSECOND
+
+
+def moment(at_us: int) -> datetime:
+    return _EPOCH + at_us * _MICROSECOND
 
 
 def seconds(days: float) -> int:

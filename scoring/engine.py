@@ -13,7 +13,6 @@ from schemas.parsing import readers
 from schemas.reading import stamped
 from schemas.stripe import StripeCheckout, StripeFraudReport
 from scoring.archive import Archive
-from scoring.board.board import Board
 from scoring.clock import Clock, now, seconds
 from scoring.entities.network import line_and_subnet
 from scoring.entities.scopes import Scopes
@@ -34,19 +33,23 @@ from scoring.pipeline.revise.checkout import CheckoutReviser
 from scoring.pipeline.revise.enrichment import EnrichmentReviser
 from scoring.pipeline.revise.fraud_tables import FraudTables
 from scoring.pipeline.revise.reviews import ReviewReviser
+from scoring.pipeline.revise.withdrawals import WithdrawalReviser
 from scoring.pipeline.warm_up import WarmUp
 from scoring.policy.compiled import Policy
 from scoring.policy.in_force import PolicyInForce
 from scoring.privacy.erasure import Erased, Eraser
 from scoring.privacy.ip_retention import remove_old_ips
 from scoring.settings import Settings
-from scoring.store import marker
+from scoring.store import marker, operations, packing
+from scoring.store.changes import ChangeLog, Unpublished
 from scoring.store.connection import Store, connect
 from scoring.store.embedded import embedded_store
 from scoring.store.entity_index import IndexShapes
 from scoring.store.keys import Hasher
+from scoring.store.verdict_batches import VerdictBatches
 from scoring.stored_config import StoredConfig
 from scoring.surge_members import SurgeMembers
+from scoring.waves import Waves
 
 _LARGEST_BATCH = 1000
 
@@ -68,6 +71,7 @@ class Engine:
         lookups: Lookups | None,
         clock: Clock,
         observer: Observer | None = None,
+        publishes: bool = False,
     ) -> None:
         self.settings, self.store, self.hasher, self.datasets = settings, store, hasher, datasets
         self._clock, self._shapes = clock, IndexShapes(settings)
@@ -75,13 +79,15 @@ class Engine:
         grace_s, label_lifetime_s = seconds(settings.window_grace_days), seconds(settings.fraud_mark_retention_days)
 
         self.policies, self.lists = policies, Lists(store)
-        self.board = Board(store, hasher, settings, clock)
+        self.waves, self.changes = Waves(store, seconds(settings.ip_retention_days), clock), ChangeLog(store)
         self.archive = Archive(store, hasher, scopes, shapes, grace_s, policies)
         self.surges = SurgeMembers(store, hasher, self.archive, clock)
         self.labels = Labels(store, hasher, scopes, shapes, policies, label_lifetime_s, clock)
         self._config = StoredConfig(store, hasher, policies, self.lists)
         remember_s = seconds(settings.forget_retention_days)
-        self._eraser = Eraser(store, hasher, shapes, self.archive, self.lists, self.board, remember_s, clock)
+        self._eraser = Eraser(
+            store, hasher, shapes, self.archive, self.lists, self.waves, self.changes, remember_s, clock
+        )
 
         builder = ContextBuilder(hasher, scopes, datasets, policies, settings.default_phone_country)
         loader = StateLoader(store, hasher, self._config, label_lifetime_s)
@@ -89,11 +95,26 @@ class Engine:
         # A throw-away store is given all the history that there is, as it was in training.
         warm_up = WarmUp(store) if settings.store_url else None
         features = FeatureComputer(store, hasher, shapes, grace_s, self.lists, lookups, warm_up, clock)
-        decisions = DecisionStore(store, hasher, settings, self.board, clock)
+        unpublished = Unpublished(store) if settings.store_url and not publishes else None
+        decisions = DecisionStore(store, hasher, settings, unpublished, clock)
         wait_s = seconds(settings.decision_retention_days)
         fraud_tables = FraudTables(store, hasher, policies, grace_s, clock)
+        self.batches = VerdictBatches(store, hasher, shapes.of["user_id"].retention_s)
+        withdrawals = WithdrawalReviser(
+            store, hasher, shapes, decisions, self.labels, fraud_tables, self.batches, clock
+        )
         self._reviews = ReviewReviser(
-            store, hasher, scopes, shapes, decisions, self.labels, fraud_tables, wait_s, clock
+            store,
+            hasher,
+            scopes,
+            shapes,
+            decisions,
+            self.labels,
+            fraud_tables,
+            self.batches,
+            withdrawals,
+            wait_s,
+            clock,
         )
         self._enrichment = EnrichmentReviser(policies, builder, lookups, decisions, clock)
         self._checkouts = CheckoutReviser(
@@ -134,8 +155,12 @@ class Engine:
         clock: Clock = time.time,
         lookups: Lookups | None = None,
         observer: Observer | None = None,
+        publishes: bool = False,
     ) -> AsyncIterator[Self]:
-        """Connect to the configured Redis. Without one, an embedded store holds the state until the engine closes."""
+        """Connect to the configured Redis. Without one, an embedded store holds the state until the engine closes.
+
+        A caller that `publishes` every decision to Kafka spares the write that would tell the history of it.
+        """
         settings = settings or Settings.load()
         hasher = Hasher(settings.secret())
         async with AsyncExitStack() as stack:
@@ -144,11 +169,13 @@ class Engine:
             datasets = await stack.enter_async_context(Datasets.open(settings, offline=settings.offline))
             policies = PolicyInForce(store, settings)
             await marker.claim(store, hasher)
+            if settings.store_format == marker.FORMAT_VERSION:
+                await marker.upgrade(store)
             if lookups is None and not settings.offline:
                 from scoring.lookups.network import open_lookups  # Its clients are slow to load.
 
                 lookups = await stack.enter_async_context(open_lookups(settings, store, hasher, datasets))
-            engine = cls(settings, store, hasher, policies, datasets, lookups, clock, observer)
+            engine = cls(settings, store, hasher, policies, datasets, lookups, clock, observer, publishes)
             await engine.ping()
             yield engine
 
@@ -233,7 +260,7 @@ class Engine:
         await self.refresh()
         by_ip = [series for series in self.policy.series if series.by == ("ip_address",)]
         keys = [series_key(series.digest(self.hasher, network[0])) for series in by_ip] if network else []
-        return sum(await self.store.pipeline([("DEL", key) for key in keys]))
+        return await operations.delete_all(self.store, keys)
 
     async def refresh(self) -> None:
         """Take up a pushed policy and changed lists. Each batch does this by itself."""
@@ -243,8 +270,13 @@ class Engine:
         await self._config.refresh_and_count()
 
     async def maintain(self) -> None:
-        """Remove IP addresses and list entries whose time is up. Workers call this about once a minute."""
+        """Remove IP addresses, list entries and journals whose time is up. Workers call this about once a minute."""
         await self.refresh()
         await self.lists.sweep(now(self._clock))
+        wanted = self.settings.store_format
+        if wanted == marker.FORMAT_VERSION or (wanted is None and await marker.is_upgrade_due(self.store)):
+            await marker.upgrade(self.store)
+        if self.store.format_version > 1:
+            await packing.sweep(self.store)
         await remove_old_ips(self.store, self.hasher, self._shapes, self._clock())
-        await self.labels.move_misplaced(self.board.queue)
+        await self.labels.move_misplaced()

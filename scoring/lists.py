@@ -1,6 +1,7 @@
 """Allow and block lists. Each process keeps a copy, and reloads it before the next batch when it has changed."""
 
 import ipaddress
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from itertools import chain
@@ -16,6 +17,7 @@ from scoring.entities.keys import EntityKeys, entity_keys_of_decision
 from scoring.entities.phone import canonical_phone
 from scoring.features.facts import Facts
 from scoring.lookups.datasets.lists import ip_number
+from scoring.store.changes import ChangeLog, ListChange
 from scoring.store.connection import Store
 from scoring.store.script import Script
 
@@ -27,6 +29,7 @@ _FIRST_KINDS = ("email", "domain", "ip", "device", "card", "user")
 _ENTRIES_KEYS = (b"fs:{config}lists", b"fs:{config}lists-2")
 """The entries of the first kinds, and all others. During an upgrade, release 0.1 would fail on a kind that it lacks."""
 ENTITY_OF_ID_KIND = {"device": "device_fingerprint", "card": "card_fingerprint", "user": "user_id", "phone": "phone"}
+_MOST_NAMED = 20
 _CHANGE = Script("""
 local changed = 0
 for n = 1, #ARGV, 4 do
@@ -106,9 +109,15 @@ def tidy_value(kind: ListKind, value: str) -> str:
     raise ListValueInvalid(f"the value is not {expected.get(kind, 'an id')}")
 
 
+def identity_of(kind: str, value: str) -> tuple[str | None, str]:
+    """The name and key of the entity that a listed value stands for. A domain and an IP address have no name."""
+    address = parse_address(value) if kind == "email" else None
+    return ("email", canonical_inbox(address)) if address else (ENTITY_OF_ID_KIND.get(kind), value)
+
+
 class Lists:
     def __init__(self, store: Store) -> None:
-        self._store = store
+        self._store, self._changes = store, ChangeLog(store)
         self._head = b""
         self._index: dict[tuple[str, str, object], list[ListEntry]] = {}
         self._prefixes: set[tuple[int, int]] = set()
@@ -117,12 +126,17 @@ class Lists:
         """Add or replace entries, all or none. Returns them as listed."""
         tidy = [entry.model_copy(update={"value": tidy_value(entry.kind, entry.value)}) for entry in entries]
         await self._change(_Change(_field(e.list, e.kind, e.value), e.model_dump_json()) for e in tidy)
+        await self._changes.add(_additions(tidy))
         return tidy
 
-    async def remove(self, name: ListName, kind: ListKind, value: str) -> bool:
+    async def remove(self, name: ListName, kind: ListKind, value: str, by: str | None = None) -> bool:
+        tidy = tidy_value(kind, value)
         # As given too: an earlier release may have listed a spelling that is now tidied further.
-        spellings = {tidy_value(kind, value), value.strip()}
-        return await self._change(_Change(_field(name, kind, spelling), "") for spelling in spellings) > 0
+        spellings = {tidy, value.strip()}
+        if not await self._change(_Change(_field(name, kind, spelling), "") for spelling in spellings):
+            return False
+        await self._changes.add([ListChange(is_removal=True, list=name, kind=kind, value=tidy, by=by)])
+        return True
 
     async def discard(self, entries: Iterable[ListEntry]) -> int:
         return await self._change(_Change(_field(entry.list, entry.kind, entry.value), "") for entry in entries)
@@ -203,6 +217,14 @@ class Lists:
     async def _change(self, changes: Iterable[_Change]) -> int:
         arguments = [item for field, value, expected in changes for item in (*field, value, expected)]
         return int((await _CHANGE.run(self._store, [([HEAD_KEY, *_ENTRIES_KEYS], arguments)]))[0]) if arguments else 0
+
+
+def _additions(entries: Sequence[ListEntry]) -> list[ListChange]:
+    """For the audit trail. An imported file is told by its counts, so that it does not crowd out all else."""
+    if len(entries) <= _MOST_NAMED:
+        return [ListChange(list=e.list, kind=e.kind, value=e.value, by=e.added_by, note=e.note) for e in entries]
+    counts = Counter((entry.list, entry.kind, entry.added_by) for entry in entries)
+    return [ListChange(list=name, kind=kind, value=None, count=n, by=by) for (name, kind, by), n in counts.items()]
 
 
 def _field(name: str, kind: str, value: str) -> _Field:

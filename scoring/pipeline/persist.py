@@ -1,6 +1,5 @@
 """Persist decisions. The first writer of a first decision wins, and a later revision is added by compare-and-set."""
 
-import asyncio
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,9 +7,9 @@ from typing import NamedTuple
 from pydantic_core import to_json
 
 from schemas import Decision
-from scoring.board.board import Board
 from scoring.clock import Clock, seconds
 from scoring.store import ip_expiry, operations
+from scoring.store.changes import Unpublished
 from scoring.store.connection import Store
 from scoring.store.entity_index import IndexShapes
 from scoring.store.keys import Hasher
@@ -27,9 +26,17 @@ class NewRevision(NamedTuple):
     """What enrichment needs to judge the event again. Empty unless look-ups are pending."""
 
 
+def is_kept_long(decision: Decision) -> bool:
+    """Whether `FLAGGED_RETENTION_DAYS` applies to it."""
+    summary = decision.risk_summary
+    return summary.action != "ALLOW" or summary.level != "LOW" or decision.review is not None
+
+
 class DecisionStore:
-    def __init__(self, store: Store, hasher: Hasher, settings: StoreSettings, board: Board, clock: Clock) -> None:
-        self._store, self._hasher, self._board, self._clock = store, hasher, board, clock
+    def __init__(
+        self, store: Store, hasher: Hasher, settings: StoreSettings, unpublished: Unpublished | None, clock: Clock
+    ) -> None:
+        self._store, self._hasher, self._unpublished, self._clock = store, hasher, unpublished, clock
         self._allowed_s = seconds(settings.decision_retention_days)
         self._flagged_s = seconds(settings.flagged_retention_days)
         self._ip_retention_s = seconds(settings.ip_retention_days)
@@ -48,7 +55,13 @@ class DecisionStore:
         await self.claim_payment_alerts([(ref, new) for ref, _, new in firsts])
         now_s = int(self._clock())
         records = [
-            DecisionRecord(now_s, scope, (StoredRevision("", to_json(new.decision), new.alerts, True),), new.unfinished)
+            DecisionRecord(
+                written_at_s=now_s,
+                scope=scope,
+                revisions=(StoredRevision("", to_json(new.decision), new.alerts, True),),
+                unfinished=new.unfinished,
+                layout=self._store.format_version,
+            )
             for _, scope, new in firsts
         ]
         swaps = [
@@ -98,7 +111,7 @@ class DecisionStore:
         return record, False
 
     async def index(self, stored: Sequence[tuple[bytes, Decision]]) -> None:
-        """Enter stored revisions in the dashboard's figures, and schedule the removal of their IP addresses.
+        """Schedule the removal of stored revisions' IP addresses. Outside a worker, tell the history of them too.
 
         Call it for repeated revisions too: that completes the work of a process that crashed after storing one.
         """
@@ -107,9 +120,9 @@ class DecisionStore:
             due_s = decision.occurred_at.timestamp() + self._ip_retention_s
             if due_s < decision.decided_at.timestamp() + self._retention_s(decision):
                 due[ref] = due_s
-        await asyncio.gather(self._board.note(stored), ip_expiry.schedule(self._store, due, self._longest_s))
+        await ip_expiry.schedule(self._store, due, self._longest_s)
+        if self._unpublished:
+            await self._unpublished.add([ref for ref, _ in stored])
 
     def _retention_s(self, decision: Decision) -> int:
-        summary = decision.risk_summary
-        is_flagged = summary.action != "ALLOW" or summary.level != "LOW" or decision.review is not None
-        return self._flagged_s if is_flagged else self._allowed_s
+        return self._flagged_s if is_kept_long(decision) else self._allowed_s

@@ -9,19 +9,23 @@ from pydantic import BaseModel
 
 from schemas import FraudstreamError
 from scoring import metrics
-from scoring.errors import PolicyInvalid
+from scoring.errors import PolicyChanged, PolicyInvalid
 from scoring.policy.compiled import Policy
 from scoring.policy.defaults import default_layer
 from scoring.policy.document import TableSpec
 from scoring.policy.layers import Layer
 from scoring.policy.settings import PolicySettings
+from scoring.store.changes import ChangeLog, PolicyChange
 from scoring.store.connection import Store
 from scoring.store.script import Script
 
 HEAD_KEY = b"fs:{config}policy"
 _HISTORY_KEY = b"fs:{config}policies"
 _PUSH = Script("""
-if redis.call('LINDEX', KEYS[2], -1) ~= ARGV[1] then redis.call('RPUSH', KEYS[2], ARGV[1]) end
+if redis.call('LINDEX', KEYS[2], -1) ~= ARGV[1] then
+  if ARGV[2] ~= '' and redis.call('LLEN', KEYS[2]) ~= tonumber(ARGV[2]) then return 0 end
+  redis.call('RPUSH', KEYS[2], ARGV[1])
+end
 redis.call('SET', KEYS[1], redis.sha1hex(ARGV[1]))
 return redis.call('LLEN', KEYS[2])
 """)
@@ -113,39 +117,39 @@ class PolicyInForce:
         note: str | None,
         restores: int | None = None,
         model_text: str | None = None,
+        replaces: int | None = None,
     ) -> tuple[int, Push]:
         """Check a policy and put it in force everywhere. Returns its number in the history.
 
-        A new one is refused for a warning too. One that `restores` an earlier push is not.
+        A new one is refused for a warning too. One that `restores` an earlier push is not. With `replaces`, it raises
+        `PolicyChanged` unless that is the number of the last push.
         """
         policy = self.laid_in(text, name, is_new=restores is None, model_text=model_text)
         push = Push(
             text=text, version=policy.version, at=at, by=by, note=note, restores=restores, model_text=model_text
         )
-        (number,) = await _PUSH.run(self._store, [([HEAD_KEY, _HISTORY_KEY], [push.model_dump_json()])])
+        arguments = [push.model_dump_json(), "" if replaces is None else str(replaces)]
+        (number,) = await _PUSH.run(self._store, [([HEAD_KEY, _HISTORY_KEY], arguments)])
+        if number == 0:
+            raise PolicyChanged("somebody has pushed another policy in the meantime")
+        change = PolicyChange(number=number, version=policy.version, restores=restores, by=by, note=note)
+        await ChangeLog(self._store).add([change])
         return number, push
 
     async def history(self) -> list[Push]:
         return [Push.model_validate_json(item) for item in await self._store.command("LRANGE", _HISTORY_KEY, 0, -1)]
 
-    async def roll_back(self, to: str | None, at: datetime, by: str | None) -> tuple[int, Push]:
+    async def roll_back(
+        self, to: str | None, at: datetime, by: str | None, replaces: int | None = None
+    ) -> tuple[int, Push]:
         """Push an earlier policy again, named by number or version. Number 0 is "nothing pushed".
 
         By default it is the one before the policy in force, so rolling back twice goes two steps back.
         """
         history = await self.history()
-        numbers = {push.version: n for n, push in enumerate(history, start=1)} | {
-            str(n): n for n in range(len(history) + 1)
-        }
-        if to is None:
-            number = _original(history, len(history)) - 1
-            if number < 0:
-                raise FraudstreamError("no pushed policy is in force, so there is nothing to roll back")
-        elif (number := numbers.get(to, -1)) < 0:
-            raise FraudstreamError(f"there is no push {to}; `fraudstream policy history` lists them")
-        number = _original(history, number)
+        number = rollback_target(history, to)
         text, model_text = (history[number - 1].text, history[number - 1].model_text) if number else ("", None)
-        return await self.push(text, f"push {number}", at, by, f"rollback to {number}", number, model_text)
+        return await self.push(text, f"push {number}", at, by, f"rollback to {number}", number, model_text, replaces)
 
     def with_push(self, push: Push | None) -> Policy:
         """The policy that this process has under that push. Raises `PolicyInvalid`."""
@@ -164,6 +168,20 @@ class PolicyInForce:
         if is_new:
             policy.refuse_warnings()
         return policy
+
+
+def rollback_target(history: list[Push], to: str | None) -> int:
+    """The number of the push that `PolicyInForce.roll_back` would repeat, or 0 for none."""
+    numbers = {push.version: n for n, push in enumerate(history, start=1)} | {
+        str(n): n for n in range(len(history) + 1)
+    }
+    if to is None:
+        number = _original(history, len(history)) - 1
+        if number < 0:
+            raise FraudstreamError("no pushed policy is in force, so there is nothing to roll back")
+    elif (number := numbers.get(to, -1)) < 0:
+        raise FraudstreamError(f"there is no push {to}; `fraudstream policy history` lists them")
+    return _original(history, number)
 
 
 def _original(history: list[Push], number: int) -> int:

@@ -7,15 +7,14 @@ from typing import Any, NamedTuple
 from schemas import Decision, EventRejected
 from schemas.parsing.address import parse_address
 from scoring.archive import Archive
-from scoring.board.board import Board
 from scoring.clock import Clock, microseconds, now
-from scoring.entities.inbox import canonical_inbox, repaired_inbox
+from scoring.entities.inbox import repaired_inbox
 from scoring.entities.keys import entity_keys_of_decision
 from scoring.entities.phone import canonical_phone
 from scoring.features.table_inputs import TableInputs
 from scoring.features.tables import Series, series_key
 from scoring.features.traits import ACCOUNT
-from scoring.lists import ENTITY_OF_ID_KIND, Lists
+from scoring.lists import Lists, identity_of
 from scoring.lookups.findings import Subject
 from scoring.lookups.forgetting import forget_answers
 from scoring.pipeline.context import charge_digests
@@ -23,7 +22,8 @@ from scoring.pipeline.journals.similar_names import links_of
 from scoring.policy.compiled import Policy
 from scoring.privacy.people import DataSubject, PersonFinder
 from scoring.privacy.rewriting import rewrite
-from scoring.store import entity_labels, journal, neighbours
+from scoring.store import entity_labels, journal, neighbours, operations
+from scoring.store.changes import ChangeLog, Erasure
 from scoring.store.checkouts import link_keys
 from scoring.store.connection import Store
 from scoring.store.entity_index import INDEXED, LABELLED, REFERRED, IndexShapes, index_key, referral_key
@@ -33,6 +33,7 @@ from scoring.store.label_changes import changes_key, memberships_key
 from scoring.store.places import places_key
 from scoring.store.records import FORGOTTEN, id_digest, read_records, record_key
 from scoring.store.waiting import waiting_key
+from scoring.waves import Waves
 
 _NAMES_OF_IDENTITY = {
     "email": ("email", ACCOUNT),
@@ -56,7 +57,8 @@ class Eraser:
     shapes: IndexShapes
     archive: Archive
     lists: Lists
-    board: Board
+    waves: Waves
+    changes: ChangeLog
     remember_s: int
     """How long a forgotten person's old events are refused."""
     clock: Clock
@@ -76,9 +78,11 @@ class Eraser:
         await self._remove_from_shared_keys(person)
         for account in person.values("user_id"):
             for ref in await finder.decisions_of(("referrer_id", account)):
-                await rewrite(store, ref, _without_referrer)
+                await rewrite(store, ref, remove_referrer)
         list_entries = await self._remove_from_lists(person)
-        await self.board.forget(person.decisions)
+        await self.waves.forget(list(person.decisions.values()))
+        identities = [self.hasher.entity(*identity) for identity in person.identities]
+        await self.changes.add([Erasure(at_us=now_us, refs=list(person.decisions), identities=identities)])
         subjects = [
             Subject(parse_address(each.email or ""), each.ip_address, each.normalized_phone)
             for each in person.decisions.values()
@@ -87,7 +91,7 @@ class Eraser:
 
         own_keys = await self._own_keys(policy, person)
         await store.pipeline([("SET", record_key(ref), FORGOTTEN, "EX", self.remember_s) for ref in person.decisions])
-        await store.pipeline([("DEL", key) for key in own_keys])
+        await operations.delete_all(store, own_keys)
         return Erased(len(person.decisions), len(person.values("user_id")), len(person.values("email")), list_entries)
 
     async def _remove_from_shared_keys(self, person: DataSubject) -> None:
@@ -120,10 +124,9 @@ class Eraser:
 
     async def _remove_from_lists(self, person: DataSubject) -> int:
         def is_theirs(kind: str, value: str) -> bool:
-            address = parse_address(value) if kind == "email" else None
-            identity = ("email", canonical_inbox(address)) if address else (ENTITY_OF_ID_KIND.get(kind), value)
-            return identity in person.identities
+            return identity_of(kind, value) in person.identities
 
+        await self.changes.remove_about(is_theirs)
         return await self.lists.discard([e for e in await self.lists.entries() if is_theirs(e.kind, e.value)])
 
     async def _own_keys(self, policy: Policy, person: DataSubject) -> list[bytes]:
@@ -163,6 +166,6 @@ def _indexed_under(decision: Decision) -> set[tuple[str, str]]:
     return keys
 
 
-def _without_referrer(content: dict[str, Any]) -> None:
+def remove_referrer(content: dict[str, Any]) -> None:
     content["referral"]["referrer_id"] = "[forgotten]"
     content["referral"].pop("referrer_ip", None)

@@ -32,12 +32,12 @@ async def remove_old_ips(store: Store, hasher: Hasher, shapes: IndexShapes, now_
                 if "ip_address" in entities:
                     key = index_key(hasher.entity("ip_address", entities["ip_address"]))
                     await journal.remove(store, key, shape, {ref})
-                await rewrite(store, ref, _remove_ips)
+                await rewrite(store, ref, remove_ips)
         await ip_expiry.done(store, [ref for ref in refs if ref not in postponed])
         await ip_expiry.schedule(store, postponed, shapes.of["user_id"].retention_s)
 
 
-def _remove_ips(content: dict[str, Any]) -> None:
+def remove_ips(content: dict[str, Any]) -> None:
     content["ip_address"] = None
     if (content.get("referral") or {}).get("referrer_ip"):
         content["referral"]["referrer_ip"] = None

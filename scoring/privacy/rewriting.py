@@ -19,14 +19,14 @@ async def rewrite(store: Store, ref: bytes, edit: Edit) -> None:
     def change(value: bytes) -> bytes:
         if (record := DecisionRecord.unpack(value)) is None:
             return value
-        revisions = tuple(stored._replace(raw=_edited(stored.raw, edit)) for stored in record.revisions)
-        unfinished = record.unfinished and _edited(record.unfinished, lambda pending: edit(pending["event"]))
+        revisions = tuple(stored._replace(raw=edited(stored.raw, edit)) for stored in record.revisions)
+        unfinished = record.unfinished and edited(record.unfinished, lambda pending: edit(pending["event"]))
         return replace(record, revisions=revisions, unfinished=unfinished).pack()
 
     await operations.update(store, record_key(ref), change)
 
 
-def _edited(raw: bytes, edit: Edit) -> bytes:
+def edited(raw: bytes, edit: Edit) -> bytes:
     content = from_json(raw)
     edit(content)
     return to_json(content)

@@ -1,7 +1,7 @@
 """The names of Redis keys. They hold keyed hashes, never an address or an id."""
 
 import hashlib
-from binascii import b2a_base64
+from binascii import a2b_base64, b2a_base64
 
 SHARDS = 64
 DIGEST_BYTES = 10
@@ -35,3 +35,8 @@ class Hasher:
 def key_name(family: bytes, digest: bytes) -> bytes:
     """`fs:{shard}` + family + digest. The braces put each shard in one Redis Cluster slot."""
     return _PREFIXES[digest[0]] + family + b2a_base64(digest)[:_BASE64_BYTES]
+
+
+def parts_of(key: bytes) -> tuple[bytes, bytes]:
+    """The family and the digest that `key_name` was given."""
+    return key[len(_PREFIXES[0]) : -_BASE64_BYTES], a2b_base64(key[-_BASE64_BYTES:] + b"==")

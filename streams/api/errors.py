@@ -14,12 +14,13 @@ from starlette.requests import ClientDisconnect
 from schemas import EventRejected, FraudstreamError
 from scoring.errors import StoreUnavailable
 from scoring.lists import ListValueInvalid
+from streams.history.errors import FilterInvalid, HistoryUnavailable
 from streams.kafka.errors import BrokerUnavailable, RecordTooLarge
 
 EXPECTED = (FraudstreamError, HTTPException, RequestValidationError, ClientDisconnect)
 
 _RETRY = {"Retry-After": "2"}
-_STATUS_OF_CODE = {"too_large": 413, "ambiguous_target": 409, "too_many_revisions": 409}
+_STATUS_OF_CODE = {"not_found": 404, "too_large": 413, "ambiguous_target": 409, "too_many_revisions": 409}
 _MEANINGS = {
     400: "The request cannot be read.",
     401: "The key is missing or wrong.",
@@ -28,7 +29,7 @@ _MEANINGS = {
     409: "Events of several types have this id, or the event takes no more feedback.",
     410: "The person behind this event was forgotten.",
     429: "Too many wrong admin keys from this address.",
-    503: "Kafka or Redis is away. A retry is safe; for an event, send it with the `event_id` given here.",
+    503: "Kafka, Redis or the database is away. A retry is safe; for an event, send it with the `event_id` given here.",
 }
 
 
@@ -40,6 +41,7 @@ class Error(BaseModel):
 class Failure(BaseModel):
     error: Error
     event_id: str | None = None
+    batch_id: str | None = None
 
 
 class Refusal(FraudstreamError):
@@ -47,6 +49,7 @@ class Refusal(FraudstreamError):
         super().__init__(message)
         self.status, self.code, self.headers = status, code, headers
         self.event_id: str | None = None
+        self.batch_id: str | None = None
 
 
 def refusal_for(error: Exception) -> Refusal:
@@ -57,6 +60,8 @@ def refusal_for(error: Exception) -> Refusal:
             return Refusal(_STATUS_OF_CODE.get(error.code, 400), error.code, error.message)
         case ListValueInvalid():
             return Refusal(400, "invalid_field", str(error))
+        case FilterInvalid():
+            return Refusal(400, "invalid_filter", str(error))
         case RecordTooLarge():
             return Refusal(413, "too_large", "the event is too large for Kafka")
         # Their own messages name our servers, which is for the operator's log and not for callers.
@@ -64,6 +69,8 @@ def refusal_for(error: Exception) -> Refusal:
             return Refusal(503, "kafka_unavailable", "Kafka is not available; try again", _RETRY)
         case StoreUnavailable():
             return Refusal(503, "store_unavailable", "the store is not available; try again", _RETRY)
+        case HistoryUnavailable():
+            return Refusal(503, "history_unavailable", "the history's database is not available; try again", _RETRY)
         case RequestValidationError():
             first = error.errors()[0]
             return Refusal(400, "invalid_field", f"{'.'.join(map(str, first['loc']))}: {first['msg']}")
@@ -90,7 +97,8 @@ def about_event(event_id: str | None) -> Iterator[None]:
 
 async def answer_failure(_: Request, error: Exception) -> Response:
     refusal = refusal_for(error)
-    failure = Failure(error=Error(code=refusal.code, message=str(refusal)), event_id=refusal.event_id)
+    cause = Error(code=refusal.code, message=str(refusal))
+    failure = Failure(error=cause, event_id=refusal.event_id, batch_id=refusal.batch_id)
     return Response(failure.model_dump_json(exclude_none=True), refusal.status, refusal.headers, "application/json")
 
 

@@ -11,6 +11,7 @@ from streams.api.keys import Keys
 from streams.api.lag import Lag
 from streams.api.oidc.provider import Provider
 from streams.api.settings import ApiSettings
+from streams.history.history import History
 from streams.kafka.publisher import Publisher
 from streams.process.health import Health
 
@@ -24,6 +25,7 @@ class ApiServices:
     keys: Keys
     lag: Lag
     health: Health
+    history: History
     provider: Provider | None = field(default=None, kw_only=True)
     """The identity provider, if sign-in by OpenID Connect is on."""
 

@@ -62,7 +62,7 @@ def add(
 @app.command()
 def remove(name: Name, kind: Kind, value: str) -> None:
     """Take a value off a list. Exits 1 if it was not on it."""
-    if not _with_lists(lambda lists: lists.remove(name, kind, value)):
+    if not _with_lists(lambda lists: lists.remove(name, kind, value, operator())):
         print(f"That {kind} is not on the {name} list.", file=sys.stderr)
         raise typer.Exit(1)
     print(f"Removed from the {name} list.")

@@ -91,6 +91,7 @@ def running_stack(port: int, kafka_port: int, redis_port: int | None, *, offline
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fraudstream-")))
         redis_url = stack.enter_context(embedded_store(redis_port))
         overrides = _overrides(stack.enter_context(embedded_broker(kafka_port)), redis_url, offline, demo)
+        overrides |= {"DATABASE_URL": f"sqlite:///{folder / 'history.sqlite3'}", "HISTORY_IN_API": "true"}
         kafka = KafkaSettings.load(**{n.lower(): value for n, value in overrides.items() if n.startswith("KAFKA_")})
         if theirs := configured_sources(kafka).keys() - kafka.topics.values():  # This broker is ours, and new.
             asyncio.run(ensure_topics(kafka, {topic: {} for topic in theirs}))

@@ -1,8 +1,8 @@
-"""Reading a topic to look at it: no group, and nothing committed."""
+"""Reading a topic with no group, and nothing committed."""
 
 import logging
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager, suppress
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
@@ -28,16 +28,59 @@ class TopicReader:
         description: TopicDescription,
     ) -> None:
         self._consumer, self._held, self._description = consumer, held, description
+        self._next: dict[TopicPartition, int] = {}
+        self._skipped_from: dict[TopicPartition, int] = {}
+        self._was_recreated = False
         self._topic = next(iter(held)).topic
         self._looked_at, self._is_missing = time.monotonic(), False
 
-    async def next_records(self) -> list[ConsumerRecord]:
+    @property
+    def topic_id(self) -> str | None:
+        return self._description.id
+
+    def resume(self, topic_id: str | None, offsets: Mapping[int, int]) -> None:
+        """Go on from what `topic_id` and `positions` gave earlier, as far as the topic still holds that."""
+        held = {tp: self._held[tp] for tp in self._held if tp.partition in offsets}
+        if is_recreated(topic_id, self.topic_id) or any(offsets[tp.partition] > each.stop for tp, each in held.items()):
+            self._was_recreated = True
+            return
+        for tp, each in held.items():
+            self._consumer.seek(tp, max(each.start, offsets[tp.partition]))
+            self._next[tp] = offsets[tp.partition]
+            if offsets[tp.partition] < each.start:
+                self._skipped_from[tp] = offsets[tp.partition]
+
+    async def positions(self) -> dict[int, int]:
+        """For each partition, the offset of the next record."""
+        return {tp.partition: await self._consumer.position(tp) for tp in self._consumer.assignment()}
+
+    async def records_behind(self) -> int:
+        """By the broker's latest answer."""
+        behind = 0
+        for tp in self._consumer.assignment():
+            end = self._consumer.last_stable_offset(tp) or self._held.get(tp, range(0)).stop
+            behind += max(0, end - await self._consumer.position(tp))
+        return behind
+
+    async def has_missed_records(self) -> bool:
+        """Whether, since the last call, the topic has dropped records that were not yet returned."""
+        skipped_from, was_recreated = self._skipped_from, self._was_recreated
+        self._skipped_from, self._was_recreated = {}, False
+        # A transaction's marker is skipped too.
+        starts = await self._consumer.beginning_offsets(list(skipped_from)) if skipped_from else {}
+        return was_recreated or any(offset < starts[tp] for tp, offset in skipped_from.items())
+
+    async def next_records(self, wait_ms: int = 200) -> list[ConsumerRecord]:
         """What has arrived, oldest first. Empty after a quiet moment."""
         if time.monotonic() - self._looked_at > _LOOK_EVERY_S:
             with suppress(KafkaError):
                 await self._follow_changes()
             self._looked_at = time.monotonic()
-        fetched = await self._consumer.getmany(timeout_ms=200, max_records=1_000)
+        fetched = await self._consumer.getmany(timeout_ms=wait_ms, max_records=1_000)
+        for tp, records in fetched.items():
+            if records[0].offset > self._next.get(tp, records[0].offset):
+                self._skipped_from.setdefault(tp, self._next[tp])
+            self._next[tp] = records[-1].offset + 1
         return sorted((record for records in fetched.values() for record in records), key=lambda r: r.timestamp)
 
     async def next_of_backlog(self) -> list[ConsumerRecord]:
@@ -64,7 +107,7 @@ class TopicReader:
             return
         if is_recreated(self._description.id, now.id):
             log.warning("%s was recreated; reading it from its start", self._topic)
-            positions, self._held = {}, {}
+            positions, self._held, self._next, self._was_recreated = {}, {}, {}, True
         else:
             positions = {tp: await self._consumer.position(tp) for tp in self._consumer.assignment()}
         self._consumer.assign(now.partitions(self._topic))

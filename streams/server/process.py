@@ -20,6 +20,8 @@ from streams.api.oidc.provider import configured_provider
 from streams.api.oidc.settings import OidcSettings
 from streams.api.services import ApiServices
 from streams.api.settings import ApiSettings
+from streams.history.opening import open_history
+from streams.history.settings import HistorySettings
 from streams.kafka.publisher import open_publisher
 from streams.kafka.settings import KafkaSettings
 from streams.kafka.topics import ensure_topics
@@ -80,7 +82,7 @@ async def _serve(settings: Settings, api: ApiSettings, process: ProcessSettings,
 
 @asynccontextmanager
 async def _open_services(settings: Settings, api: ApiSettings, health: Health) -> AsyncIterator[ApiServices]:
-    kafka = KafkaSettings.load()
+    kafka, database = KafkaSettings.load(), HistorySettings.load()
     provider = configured_provider(OidcSettings.load(), has_admin_key=api.admin_api_key is not None)
     async with Engine.open(settings) as engine, open_publisher(kafka) as publisher, aclosing(Lag(kafka)) as lag:
         await ensure_topics(kafka)
@@ -89,7 +91,9 @@ async def _open_services(settings: Settings, api: ApiSettings, health: Health) -
         health.state = None
         try:
             intake = Intake(engine, publisher, kafka)
-            yield ApiServices(api, engine, publisher, intake, Keys(api), lag, health, provider=provider)
+            following = kafka if database.history_in_api else None
+            async with open_history(engine, database, following=following, may_be_new=True) as history:
+                yield ApiServices(api, engine, publisher, intake, Keys(api), lag, health, history, provider=provider)
         finally:
             for task in tasks:
                 task.cancel()

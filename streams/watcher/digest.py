@@ -9,6 +9,7 @@ from pydantic import Field
 from schemas.alerts import DailyDigestAlert
 from scoring.environment import EnvSettings
 from scoring.pipeline.decisions import stable_id
+from streams.history.digest import MOST_LISTED, open_reviews
 from streams.watcher.servers import Servers
 
 _LOOK_EVERY_S = 30
@@ -20,7 +21,7 @@ class DigestSettings(EnvSettings):
 
     digest_hour_utc: int = Field(default=8, ge=0, le=23)
     """The hour at which open reviews are listed. A watcher that starts later that day makes up for it."""
-    digest_size: int = Field(default=20, ge=1, le=500)
+    digest_size: int = Field(default=20, ge=1, le=MOST_LISTED)
     """How many of the oldest open reviews it names."""
 
 
@@ -40,8 +41,7 @@ async def publish_if_due(servers: Servers, settings: DigestSettings, now: dateti
     key = claim_key(day)
     if now.hour < settings.digest_hour_utc or not await store.command("SET", key, "claimed", "NX", "EX", _CLAIM_S):
         return
-    await servers.engine.refresh()
-    digest = await servers.engine.board.digest(settings.digest_size, servers.engine.policy.event_types)
+    digest = await open_reviews(servers.engine, settings.digest_size)
     if digest.open_reviews:
         alert = DailyDigestAlert(alert_id=stable_id("daily_digest", day.isoformat()), timestamp=now, data=digest)
         await servers.publish([(servers.kafka.kafka_topic_alerts, alert.alert_id, alert.model_dump_json().encode())])

@@ -30,7 +30,7 @@ async def serve_worker(settings: Settings, health: Health) -> None:
     """Connect, and work until cancelled. A server that is away at the start is an error; later it is waited for."""
     kafka = KafkaSettings.load()
     settings.require_store()
-    async with Engine.open(settings) as engine, open_publisher(kafka) as publisher:
+    async with Engine.open(settings, publishes=True) as engine, open_publisher(kafka) as publisher:
         await ensure_topics(kafka)
         if kafka.kafka_input_retention_days >= settings.decision_retention_days:
             log.warning("DECISION_RETENTION_DAYS is not above KAFKA_INPUT_RETENTION_DAYS: a replay may decide anew")

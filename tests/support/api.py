@@ -2,12 +2,14 @@
 
 import hmac
 import re
-from contextlib import ExitStack, contextmanager
+import sqlite3
+from contextlib import ExitStack, closing, contextmanager
 
 import httpx
 
 from scoring.store.embedded import embedded_store
 from scoring.stored_config import CONFIG_KEYS
+from streams.history.tables import metadata
 from streams.kafka.embedded import embedded_broker
 from tests.support.kafka import Deployment
 from tests.support.ports import free_port
@@ -42,10 +44,14 @@ class Site:
         return client
 
 
-def clear_data(client):
-    """Empty a running site's store, but for the keys by which the site would notice a loss."""
+def clear_data(client, site):
+    """Empty a running site's store and history, but for what would make the site notice a loss."""
+    site.admin.get("/api/v1/admin/decisions?limit=1").raise_for_status()  # It takes in what is on its way.
     for key in set(client.keys()) - set(CONFIG_KEYS):
         client.delete(key)
+    with closing(sqlite3.connect(site.deployment.env["DATABASE_URL"].removeprefix("sqlite:///"))) as database, database:
+        for table in metadata.tables.keys() - {"progress"}:
+            database.execute(f"DELETE FROM {table}")
 
 
 def stripe_signature(body, at, secret):

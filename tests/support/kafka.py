@@ -51,6 +51,7 @@ class Deployment:
             **{f"KAFKA_TOPIC_{role.upper()}": f"{name}.{role.replace('_', '-')}" for role in _ROLES},
             "REDIS_URL": redis_url,
             "HASH_SECRET": "a-hash-secret-that-only-tests-use",
+            "DATABASE_URL": f"sqlite:///{Path(folder) / name}.sqlite3",
             **settings,
         }
         """The environment of every process. Change it before starting one."""

@@ -1,5 +1,6 @@
-"""The review queue, the lists, fraud labels, and the two ways to remove something from the store."""
+"""Finding decisions, the review queue, the lists, fraud labels, and the two ways to remove something from the store."""
 
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Annotated, Literal
 
@@ -8,13 +9,16 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from schemas import Decision, EventRejected
 from schemas.parsing import readers
-from scoring.board.queue import KINDS, Kind, State
 from scoring.labels import FraudLabel, LabelKind
-from scoring.lists import ListEntry, ListKind, ListName
+from scoring.lists import ListEntry, ListKind, ListName, tidy_value
 from streams.api.errors import Refusal, documented
 from streams.api.guards import admin_key
 from streams.api.known_types import require_type
 from streams.api.services import Services
+from streams.history.errors import HistoryUnavailable
+from streams.history.filters import LONGEST_FILTER, term
+from streams.history.review_state import KINDS, Kind, State
+from streams.history.search import Sort
 
 router = APIRouter(
     prefix="/api/v1/admin", tags=["Admin"], dependencies=[Depends(admin_key)], responses=documented(400, 401, 429, 503)
@@ -61,6 +65,21 @@ class Person(BaseModel):
     phone: _Text | None = None
 
 
+@router.get("/decisions")
+async def find_decisions(
+    services: Services,
+    text: Annotated[
+        str, Query(alias="filter", description=f"Terms that must all hold, in up to {LONGEST_FILTER} characters.")
+    ] = "",
+    sort: Sort = "newest",
+    offset: _Offset = 0,
+    limit: _Limit = 50,
+) -> Decisions:
+    """The latest revision of each event that matches, such as `subnet:73.20.9.0/24 action:BLOCK after:2026-11-03`."""
+    total, items = await services.history.find(text, sort, offset, limit)
+    return Decisions(total=total, items=[each.decision for each in items], next_offset=_next(offset, limit, total))
+
+
 @router.get("/reviews")
 async def review_queue(
     services: Services,
@@ -72,14 +91,15 @@ async def review_queue(
 ) -> Decisions:
     """Flagged decisions that wait for a review, or those that had one. `POST /api/v1/feedback` closes one."""
     await require_type(services.engine, "kind", kind, KINDS)
-    total, items = await services.engine.board.queue.page(state, kind, offset, limit, order == "newest")
-    return Decisions(total=total, items=items, next_offset=_next(offset, limit, total))
+    chosen = ["is:open" if state == "open" else term("label", state), *([term("kind", kind)] if kind else [])]
+    total, items = await services.history.latest(" ".join(chosen), offset, limit, order == "newest")
+    return Decisions(total=total, items=[each.decision for each in items], next_offset=_next(offset, limit, total))
 
 
 @router.get("/audit")
 async def audit_trail(services: Services, offset: _Offset = 0, limit: _Limit = 50) -> Decisions:
     """Every revision that a review made, newest first."""
-    total, items = await services.engine.board.logs.audit(offset, limit)
+    total, items = await services.history.reviews(offset, limit)
     return Decisions(total=total, items=items, next_offset=_next(offset, limit, total))
 
 
@@ -137,6 +157,7 @@ async def lift_fraud_labels(
     """Lift them all, even if their decisions have expired. Only a newer verdict of fraud labels it again."""
     if not (lifted := await services.engine.labels.lift(kind, value, stripe_account, livemode)):
         raise Refusal(404, "not_found", f"that {kind} has no fraud label")
+    await services.engine.changes.labels_lifted(kind, tidy_value(kind, value), lifted, by=None)
     return {"lifted": lifted}
 
 
@@ -149,7 +170,10 @@ async def clear_velocity(services: Services, ip_address: str) -> dict[str, int]:
 @router.post("/forget")
 async def forget(services: Services, person: Person) -> dict[str, int]:
     """Erase a person, named by email, user id or phone. Answers with how much was removed."""
-    return (await services.engine.forget(**dict(person)))._asdict()
+    erased = await services.engine.forget(**dict(person))
+    with suppress(HistoryUnavailable):  # The erasure waits in the store until the database is back.
+        await services.history.projection.catch_up_with_store()
+    return erased._asdict()
 
 
 def _next(offset: int, limit: int, total: int) -> int | None:

@@ -1,4 +1,4 @@
-"""Figures for an operator's own tools. None of them scans the store."""
+"""Figures for an operator's own tools."""
 
 import asyncio
 from collections.abc import Awaitable
@@ -11,19 +11,19 @@ from pydantic import BaseModel
 from schemas import FraudstreamError
 from schemas.alerts import AttackWave
 from schemas.decisions import RiskSummary
-from scoring.board.counts import DIMENSIONS, Busy, Dimension, Period
-from scoring.board.logs import RECENT_CAPACITY
-from scoring.board.queue import Kind
-from scoring.board.tally import RuleFigures
 from streams.api.errors import documented
 from streams.api.guards import admin_key
 from streams.api.services import Services
+from streams.history.figures import Period
+from streams.history.rankings import DIMENSIONS, MOST_RANKED, Busy, Dimension
+from streams.history.review_state import KINDS, Kind
+from streams.history.tally import RuleFigures
 
 router = APIRouter(
     prefix="/api/v1/admin", tags=["Admin"], dependencies=[Depends(admin_key)], responses=documented(400, 401, 429, 503)
 )
 
-_Limit = Annotated[int, Query(ge=1, le=RECENT_CAPACITY)]
+_Limit = Annotated[int, Query(ge=1, le=MOST_RANKED)]
 
 
 class Step(BaseModel):
@@ -66,19 +66,29 @@ class RecentEmail(BaseModel):
     risk_summary: RiskSummary
 
 
+class HistoryReport(BaseModel):
+    """Scoring does not need the history, so it has no part in `status`."""
+
+    behind_s: float | None
+    """0 when it is current. Null if it has never read the topic of decisions."""
+    behind_records: int | None
+    is_importing: bool
+    problem: str | None
+
+
 class HealthReport(BaseModel):
     status: Literal["ok", "degraded"]
     redis: str
     kafka: str
     policy_version: str
     consumer_lag: dict[str, int] | None
+    history: HistoryReport
 
 
 @router.get("/stats/overview")
 async def overview(services: Services, period: Period = "24h") -> Overview:
-    board = services.engine.board
-    timeline = await board.counts.timeline(period)
-    rankings = {dimension: await board.counts.busiest(dimension) for dimension in DIMENSIONS}
+    timeline = await services.history.timeline(period)
+    rankings = {dimension: await services.history.busiest(dimension) for dimension in DIMENSIONS}
     total = timeline.total
     return Overview(
         period=period,
@@ -92,10 +102,10 @@ async def overview(services: Services, period: Period = "24h") -> Overview:
         credit_withheld=total.credit_withheld,
         timeline=[Step(start=step.start, by_action=step.figures.by_action) for step in timeline.steps],
         rules=total.rules(),
-        open_reviews=(await board.queue.sizes(services.engine.policy.event_types))["open"],
+        open_reviews=dict.fromkeys(KINDS, 0) | await services.history.count_by_kind("is:open"),
         unique={dimension: ranking.unique for dimension, ranking in rankings.items()},
         busiest={dimension: ranking.top for dimension, ranking in rankings.items()},
-        attack_waves=[alert.data for alert in await board.waves.recent()],
+        attack_waves=[alert.data for alert in await services.engine.waves.recent()],
         consumer_lag=await services.lag.by_topic(),
     )
 
@@ -103,15 +113,15 @@ async def overview(services: Services, period: Period = "24h") -> Overview:
 @router.get("/stats/recent-ips")
 async def recent_ips(services: Services, limit: _Limit = 20) -> list[RecentIp]:
     """The busiest IP addresses of the last day. An IPv6 address counts as its /64."""
-    ranking = await services.engine.board.counts.busiest("ip", limit=limit)
+    ranking = await services.history.busiest("ip", limit=limit)
     return [RecentIp(ip_address=each.name, events=each.events, flagged=each.flagged) for each in ranking.top]
 
 
 @router.get("/stats/recent-emails")
 async def recent_emails(services: Services, limit: _Limit = 20) -> list[RecentEmail]:
     """The latest signups, newest first."""
-    signups = await services.engine.board.logs.recent(limit, signups_only=True)
-    return [RecentEmail.model_validate(decision, from_attributes=True) for decision in signups]
+    signups = await services.history.latest("type:signup", limit=limit)
+    return [RecentEmail.model_validate(each.decision, from_attributes=True) for each in signups.items]
 
 
 @router.get("/health", responses={503: {"model": HealthReport, "description": "A server is away."}})
@@ -126,6 +136,7 @@ async def health(services: Services, response: Response) -> HealthReport:
         kafka=kafka,
         policy_version=services.engine.policy.version,
         consumer_lag=await services.lag.by_topic(),
+        history=HistoryReport(**(await services.history.status())._asdict()),
     )
 
 

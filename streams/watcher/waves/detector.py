@@ -137,7 +137,7 @@ class Detector:
         servers = self._servers
         for raw in raw_alerts:
             alert = AttackWaveAlert.model_validate_json(raw)
-            await servers.health.retrying(partial(servers.engine.board.note_wave, alert))
+            await servers.health.retrying(partial(servers.engine.waves.note, alert))
             await servers.publish([(servers.kafka.kafka_topic_alerts, alert.alert_id, raw.encode())])
 
 

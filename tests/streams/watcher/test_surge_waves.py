@@ -29,7 +29,7 @@ def test_a_long_surge_raises_one_wave_with_its_cohort_and_those_let_in(deploymen
     assert "user-x0" in wave["accounts"]
 
     with_engine(deployment, lambda engine: engine.forget(user_id="user-x0"))
-    (shown,) = with_engine(deployment, lambda engine: engine.board.waves.recent())
+    (shown,) = with_engine(deployment, lambda engine: engine.waves.recent())
     assert "x0" not in shown.model_dump_json() and len(shown.data.cohort.let_in) == 4
 
 

@@ -60,8 +60,8 @@ def test_each_kind_of_key_raises_one_wave(deployment, receiver):
     assert set(found["ip", ATTACKER]["accounts"]) == {f"tester-{n}" for n in range(30)}
     assert set(found["referrals", "all"]["accounts"]) == {f"u{500 + n}" for n in range(11)}
     assert watcher.metric("fraudstream_attack_waves_total") == 6
-    on_board = with_engine(deployment, lambda engine: engine.board.waves.recent(10))
-    assert {"device", "email", "referrals"} <= {alert.data.dimension for alert in on_board}
+    shown = with_engine(deployment, lambda engine: engine.waves.recent(10))
+    assert {"device", "email", "referrals"} <= {alert.data.dimension for alert in shown}
 
     codes = sorted(letter["error"]["code"] for letter in deployment.read("dead_letters", 8))
     assert codes == ["delivery_failed"] * 6 + ["not_a_decision"] * 2

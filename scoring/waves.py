@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from schemas import AttackWaveAlert, Decision
-from scoring.board.script import DAY_S, board_key
+from scoring.clock import DAY_S
 from scoring.entities.keys import entity_keys_of_decision
 from scoring.store import operations
 from scoring.store.connection import Store
 
-_INDEX = board_key("waves")
+_INDEX, _WAVE = "fs:{board}waves", "fs:{board}wave:"
 _NAMING = ("user_id", "email", "email_spelling", "phone", "ip_address", "device_fingerprint")
 
 
@@ -23,7 +23,7 @@ class Waves:
         if alert.data.dimension in ("ip", "subnet"):
             until_s = min(until_s, alert.data.window_start.timestamp() + self._ip_retention_s)
         if (ttl_s := int(until_s - now_s)) > 0:
-            key = board_key(f"wave:{alert.alert_id}")
+            key = _WAVE + alert.alert_id
             await self._store.pipeline(
                 [
                     ("ZADD", _INDEX, "NX", until_s, key),
@@ -38,6 +38,10 @@ class Waves:
         keys = await self._store.command("ZREVRANGEBYSCORE", _INDEX, "+inf", self._clock(), "LIMIT", 0, limit)
         stored = await self._store.pipeline([("GET", key) for key in keys])
         return [AttackWaveAlert.model_validate_json(value) for value in stored if value]
+
+    async def get(self, alert_id: str) -> AttackWaveAlert | None:
+        stored = await self._store.command("GET", _WAVE + alert_id)
+        return AttackWaveAlert.model_validate_json(stored) if stored else None
 
     async def forget(self, decisions: Sequence[Decision]) -> None:
         names = {name for each in decisions for name in (each.email, each.normalized_email, each.ip_address)}

@@ -3,11 +3,12 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 from schemas import Decision
 
-History = Sequence[Decision]
-"""An event's revisions from the first up to some revision."""
+Revisions = Sequence[Decision]
+"""One event's, oldest first. Some may not have arrived yet."""
 
 
 def is_flagged(decision: Decision) -> bool:
@@ -19,13 +20,13 @@ def is_flagged(decision: Decision) -> bool:
     )
 
 
-def own_verdict(history: History) -> Decision:
-    """What the engine said before any review."""
-    return history[0] if len(history) == 1 else next(each for each in reversed(history) if each.review is None)
+def own_verdict(revisions: Revisions) -> Decision:
+    """What the engine said before any review. The first that is held stands in until that arrives."""
+    return next((each for each in reversed(revisions) if not each.review and not each.withdrawal), revisions[0])
 
 
-def tally(history: History) -> dict[str, float]:
-    latest, verdict = history[-1], own_verdict(history)
+def tally(revisions: Revisions) -> dict[str, float]:
+    latest, verdict = revisions[-1], own_verdict(revisions)
     fields: dict[str, float] = {f"action:{verdict.risk_summary.action}": 1, f"type:{latest.event_type}": 1}
     for reason in latest.reasons:
         fields[f"rule:{reason.code}"] = 1
@@ -40,18 +41,9 @@ def tally(history: History) -> dict[str, float]:
             fields[f"{review.label}:{reason.code}"] = 1
         fields[f"{'reviewed' if is_flagged(verdict) else 'unflagged'}:{review.label}"] = 1
         if is_flagged(verdict):
-            first_reviewed = next(each for each in history if each.review)
+            first_reviewed = list(takewhile(lambda each: each.review, reversed(revisions)))[-1]
             fields["review_wait_s"] = max(0, round((first_reviewed.decided_at - verdict.decided_at).total_seconds()))
     return fields
-
-
-def change(history: History) -> dict[str, float]:
-    """What the last revision changes. The changes of all revisions, in any order, add up to the event's tally."""
-    after = tally(history)
-    if len(history) == 1:
-        return after
-    before = tally(history[:-1])
-    return {field: step for field in after | before if (step := after.get(field, 0) - before.get(field, 0))}
 
 
 @dataclass(frozen=True)
@@ -99,7 +91,7 @@ class Figures:
         return sorted(fired, key=lambda rule: (-rule.hits, -rule.shadow_hits, rule.code))
 
     def _count(self, field: str) -> int:
-        return max(0, round(self._sums[field]))  # Below zero while a later revision is in and an earlier one is not.
+        return max(0, round(self._sums[field]))
 
 
 def _share(part: float, whole: int) -> float | None:

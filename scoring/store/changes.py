@@ -1,0 +1,117 @@
+"""What the history cannot learn from the topic of decisions. Each kind waits for it in a capped Redis stream."""
+
+from collections.abc import AsyncIterator, Callable, Sequence
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
+
+from scoring.store.connection import Store
+from scoring.store.keys import DIGEST_BYTES
+
+START = "0-0"
+"""The position before a stream's first entry."""
+CAPACITY = 20_000
+"""Entries in each stream. The oldest go first."""
+
+_CHANGES_KEY, _UNPUBLISHED_KEY = b"fs:{config}changes", b"fs:{config}unpublished"
+_REF_BYTES = DIGEST_BYTES + 1
+_PAGE = 500
+
+
+class _Change(BaseModel):
+    model_config = ConfigDict(ser_json_bytes="hex", val_json_bytes="hex")
+
+    by: str | None = None
+    note: str | None = None
+
+
+class ListChange(_Change):
+    change: Literal["list"] = "list"
+    is_removal: bool = False
+    list: str
+    kind: str
+    value: str | None
+    """None where many entries were added at once."""
+    count: int = 1
+
+
+class PolicyChange(_Change):
+    change: Literal["policy"] = "policy"
+    number: int
+    version: str
+    restores: int | None
+
+
+class LabelChange(_Change):
+    change: Literal["label"] = "label"
+    kind: str
+    value: str
+    count: int
+
+
+class Erasure(_Change):
+    """It holds only keyed hashes."""
+
+    change: Literal["erasure"] = "erasure"
+    at_us: int
+    refs: list[bytes]
+    identities: list[bytes]
+
+
+Change = Annotated[ListChange | PolicyChange | LabelChange | Erasure, Field(discriminator="change")]
+CHANGE: TypeAdapter[Change] = TypeAdapter(Change)
+
+
+class ChangeLog:
+    """Changes to lists, policy and labels, and erasures. A position starts with the time in milliseconds."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+
+    async def add(self, changes: Sequence[Change]) -> None:
+        await self._store.pipeline([_append(_CHANGES_KEY, change.model_dump_json()) for change in changes])
+
+    async def labels_lifted(self, kind: str, value: str, count: int, by: str | None) -> None:
+        await self.add([LabelChange(kind=kind, value=value, count=count, by=by)])
+
+    async def after(self, position: str) -> AsyncIterator[list[tuple[str, Change]]]:
+        """In pages, oldest first."""
+        async for page in _pages(self._store, _CHANGES_KEY, position, _PAGE):
+            yield [(at, CHANGE.validate_json(value)) for at, value in page]
+
+    async def remove_about(self, is_theirs: Callable[[str, str], bool]) -> None:
+        """Remove the changes that name a person. `is_theirs` is given a kind and a value, as a list has them."""
+        async for page in self.after(START):
+            named = [(at, each) for at, each in page if isinstance(each, ListChange | LabelChange)]
+            theirs = [at for at, each in named if each.value and is_theirs(each.kind, each.value)]
+            await self._store.pipeline([("XDEL", _CHANGES_KEY, at) for at in theirs])
+
+
+class Unpublished:
+    """The refs of records that were written outside a worker: by the API, by `score`, or by a user's own program."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+
+    async def add(self, refs: Sequence[bytes]) -> None:
+        if refs:
+            await self._store.command(*_append(_UNPUBLISHED_KEY, b"".join(refs)))
+
+    async def after(self, position: str) -> AsyncIterator[tuple[str, list[bytes]]]:
+        """In pages, oldest first, each with the position of its end."""
+        async for page in _pages(self._store, _UNPUBLISHED_KEY, position, _PAGE):
+            joined = b"".join(value for _, value in page)
+            yield page[-1][0], [joined[start : start + _REF_BYTES] for start in range(0, len(joined), _REF_BYTES)]
+
+
+def _append(key: bytes, value: str | bytes) -> tuple[object, ...]:
+    return "XADD", key, "MAXLEN", "~", CAPACITY, "*", "v", value
+
+
+async def _pages(store: Store, key: bytes, position: str, size: int) -> AsyncIterator[list[tuple[str, bytes]]]:
+    while entries := await store.command("XRANGE", key, f"({position}", "+", "COUNT", size):
+        page = [(at.decode(), fields[b"v"]) for at, fields in entries]
+        yield page
+        if len(page) < size:  # Or a reader would never finish while others write.
+            return
+        position = page[-1][0]

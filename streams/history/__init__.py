@@ -1,0 +1,1 @@
+"""The history: a projection of the decisions into SQL, which people search, count and review."""

@@ -1,0 +1,1 @@
+"""Alembic's migrations. `streams.history.schema` runs them."""
