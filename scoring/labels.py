@@ -129,10 +129,8 @@ class Labels:
             return
         latest = record.latest()
         if withdrawn := [BatchVerdict(ref, microseconds(review.at)) for review in withdrawn_reviews(record)]:
-            for entity, value in self._labelled_entities(latest):
-                await entity_labels.withdraw_labels(
-                    self._store, self._hasher.entity(entity, value, record.scope), withdrawn
-                )
+            digests = [self._hasher.entity(*entity, record.scope) for entity in self._labelled_entities(latest)]
+            await entity_labels.withdraw_labels(self._store, digests, withdrawn)
         if latest.review is None:
             return
         await self._set_labels(ref, latest, latest.review, record.scope)
@@ -145,16 +143,16 @@ class Labels:
     async def _set_labels(self, ref: bytes, latest: Decision, review: Review, scope: str) -> None:
         label = EntityLabel(microseconds(review.at), latest.revision, review.label == "fraud")
         at_us, is_restored = microseconds(latest.occurred_at), latest.withdrawal is not None
+        labels = {}
         for entity, value in self._labelled_entities(latest):
             is_named = review.entities is None or entity in review.entities
             own = label._replace(is_fraud=label.is_fraud and is_named)
             if entity == "user_id":
                 own = await self.for_account(own, self._hasher.entity(entity, value), at_us)
             if own.is_fraud or not is_restored:
-                digest, is_of_batch = self._hasher.entity(entity, value, scope), review.batch_id is not None
-                await entity_labels.set_label(
-                    self._store, digest, ref, own, self._lifetime_s, not is_restored, is_of_batch
-                )
+                labels[self._hasher.entity(entity, value, scope)] = own
+        is_of_batch = review.batch_id is not None
+        await entity_labels.set_labels(self._store, ref, labels, self._lifetime_s, not is_restored, is_of_batch)
         if repaired := repaired_inbox(latest.email):
             await entity_labels.drop_labels(self._store, self._hasher.entity("email", repaired, scope), {ref})
 
@@ -167,7 +165,7 @@ class Labels:
         return label
 
     async def set(self, digest: bytes, ref: bytes, label: EntityLabel, replace: bool = True) -> None:
-        await entity_labels.set_label(self._store, digest, ref, label, self._lifetime_s, replace)
+        await entity_labels.set_labels(self._store, ref, {digest: label}, self._lifetime_s, replace)
 
     async def move_misplaced(self) -> None:
         """Once for a store: move the labels that release 0.1 put on the inbox that a mistyped address resembles.

@@ -2,7 +2,7 @@
 
 import struct
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
 import msgpack
@@ -122,24 +122,24 @@ def labels_key(digest: bytes) -> bytes:
     return key_name(b"m", digest)
 
 
-async def set_label(
+async def set_labels(
     store: Store,
-    digest: bytes,
     ref: bytes,
-    label: EntityLabel,
+    labels: Mapping[bytes, EntityLabel],
     lifetime_s: int,
     replace: bool,
     is_of_batch: bool = False,
 ) -> None:
-    """With `replace`, the label takes the place of an older one by the same event."""
+    """Set one event's labels, given by entity digest. With `replace`, each takes the place of the event's older one."""
 
-    def change(value: bytes) -> bytes:
+    def change(digest: bytes, value: bytes) -> bytes:
+        label = labels[digest]
         held = EntityLabels.unpack(value).without_older(label.reviewed_at_us - lifetime_s * 10**6)
         if ref not in held.labels or (replace and label > held.labels[ref]):
             held.put(ref, label, is_of_batch)
         return held.pack()
 
-    await operations.update(store, labels_key(digest), change, lifetime_s)
+    await _update_all(store, labels, change, lifetime_s)
 
 
 async def overrule_labels(
@@ -160,16 +160,18 @@ async def overrule_labels(
     await operations.update(store, labels_key(digest), change)
 
 
-async def withdraw_labels(store: Store, digest: bytes, verdicts: Collection[BatchVerdict]) -> None:
+async def withdraw_labels(store: Store, digests: Collection[bytes], verdicts: Collection[BatchVerdict]) -> None:
     """Put back what these verdicts replaced, in their order. It may be repeated."""
 
-    def change(value: bytes) -> bytes:
+    def change(_: bytes, value: bytes) -> bytes:
+        if all(verdict.ref not in value for verdict in verdicts):  # As for most events of an attack on one entity.
+            return value
         held = EntityLabels.unpack(value)
         for verdict in verdicts:
             held.withdraw(verdict)
         return held.pack()
 
-    await operations.update(store, labels_key(digest), change)
+    await _update_all(store, digests, change, operations.KEEP_TTL)
 
 
 async def drop_labels(store: Store, digest: bytes, refs: set[bytes]) -> None:
@@ -184,3 +186,18 @@ async def drop_labels(store: Store, digest: bytes, refs: set[bytes]) -> None:
 
 async def set_forgotten(store: Store, digest: bytes, at_us: int, ttl_s: int) -> None:
     await operations.update(store, labels_key(digest), lambda _: EntityLabels(at_us, {}, {}).pack(), ttl_s)
+
+
+async def _update_all(
+    store: Store, digests: Collection[bytes], change: Callable[[bytes, bytes], bytes], ttl_s: int
+) -> None:
+    """`operations.update` for several entities in the same round trips. `change` takes a digest and its value."""
+    values = await operations.get_all(store, [labels_key(digest) for digest in digests]) if digests else []
+    current = dict(zip(digests, values, strict=True))
+    while swaps := {
+        digest: operations.Swap(labels_key(digest), value, changed, ttl_s)
+        for digest, value in current.items()
+        if (changed := change(digest, value)) != value
+    }:
+        held = zip(swaps, await operations.swap_all(store, list(swaps.values())), strict=True)
+        current = {digest: value for digest, value in held if value != swaps[digest].value}

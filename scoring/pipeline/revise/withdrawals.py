@@ -77,8 +77,8 @@ class WithdrawalReviser:
         times_us = [microseconds(review.at) for review in withdrawn if review.label == "legit"]
         for entry in others if times_us else ():
             verdicts = [BatchVerdict(entry.id, at_us) for at_us in times_us]
-            for digest in Attempt.unpack(entry.value).label_digests.values():
-                await entity_labels.withdraw_labels(self.store, digest, verdicts)
+            digests = Attempt.unpack(entry.value).label_digests.values()
+            await entity_labels.withdraw_labels(self.store, digests, verdicts)
 
     async def _stored(self, refs: Sequence[bytes]) -> dict[bytes, DecisionRecord]:
         return {ref: record for ref, record in zip(refs, await self.decisions.read(refs), strict=True) if record}
