@@ -11,6 +11,7 @@ from streams.api.keys import Keys
 from streams.api.lag import Lag
 from streams.api.oidc.provider import Provider
 from streams.api.settings import ApiSettings
+from streams.api.verdicts import Verdicts
 from streams.history.history import History
 from streams.kafka.publisher import Publisher
 from streams.process.health import Health
@@ -28,6 +29,10 @@ class ApiServices:
     history: History
     provider: Provider | None = field(default=None, kw_only=True)
     """The identity provider, if sign-in by OpenID Connect is on."""
+
+    @property
+    def verdicts(self) -> Verdicts:
+        return Verdicts(self.engine, self.intake, self.history)
 
     def typed_name(self, name: str) -> str:
         """A name that came with the admin key, marked so that it cannot pass for one from the identity provider."""

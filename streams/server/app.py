@@ -11,7 +11,7 @@ from fastapi_offline import FastAPIOffline
 from schemas.reading import MAX_RECORD_BYTES
 from streams.api.bodies import event_schemas
 from streams.api.errors import EXPECTED, answer_failure
-from streams.api.routes import admin, probes, scoring, stats, stripe
+from streams.api.routes import admin, probes, scoring, stats, stripe, verdicts
 from streams.api.services import ApiServices
 from streams.dashboard import pages
 from streams.dashboard.rendering import STATIC
@@ -31,7 +31,8 @@ def build_app(services: ApiServices | None) -> FastAPI:
         exception_handlers=dict.fromkeys((*EXPECTED, Exception), answer_failure),
     )
     app.state.services = services
-    for router in (scoring.router, scoring.shared_router, stripe.router, stats.router, admin.router, probes.router):
+    admin_routers = (stats.router, admin.router, verdicts.router)
+    for router in (scoring.router, scoring.shared_router, stripe.router, *admin_routers, probes.router):
         app.include_router(router)
     app.add_route("/", lambda _: RedirectResponse(HOME), ["GET"], include_in_schema=False)
     app.mount(f"{HOME}/static", StaticFiles(directory=STATIC))
