@@ -74,7 +74,7 @@ def site_on(deployment, **settings):
 
 
 @contextmanager
-def own_site(folder, *, worker=False, **settings):
+def own_site(folder, *, worker=False, port=None, **settings):
     """On an embedded broker and store of its own, so that the tests of a module can share it."""
     with (
         embedded_broker(free_port()) as broker,
@@ -84,5 +84,5 @@ def own_site(folder, *, worker=False, **settings):
         deployment.create_topics()
         if worker:
             deployment.start("worker", ready=False)
-        with site_on(deployment, **settings) as site:
+        with site_on(deployment, port=port, **settings) as site:
             yield site

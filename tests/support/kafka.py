@@ -91,14 +91,14 @@ class Deployment:
         partitions = [Partition(topic, n) for topic in topics for n in range(self.settings.kafka_partitions)]
         return _answer_to(lambda: offset_ranges(self.settings, partitions))
 
-    def start(self, *arguments, ready=True, program=FRAUDSTREAM, digest=False, **settings):
+    def start(self, *arguments, ready=True, program=FRAUDSTREAM, digest=False, port=None, **settings):
         """Start `fraudstream ARGUMENTS --port FREE`, such as `start("worker", "--offline")`, and wait for `/readyz`.
 
         A watcher publishes the daily digest only with `digest=True`.
         """
         if arguments[0] == "watcher" and not digest:
             skip_digests(self)
-        port, log = free_port(), self._folder / f"{arguments[0]}-{len(self.services)}.log"
+        port, log = port or free_port(), self._folder / f"{arguments[0]}-{len(self.services)}.log"
         command = [*program, *map(str, arguments), "--port", str(port)]
         process = self._stack.enter_context(tethered(command, log, environment(**self.env | settings), grace_s=0))
         self.services.append(service := Service(process, port, log))
