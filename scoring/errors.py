@@ -11,6 +11,10 @@ class StoreUnavailable(FraudstreamError):
     """Redis is away, full, read-only or closed to our user. Any engine call may then be repeated safely."""
 
 
+class PolicyChanged(FraudstreamError):
+    """Somebody else has pushed a policy since the one that a push was meant to replace."""
+
+
 class PolicyInvalid(FraudstreamError):
     """A policy has mistakes. Each of `mistakes` names a file and a line."""
 

@@ -13,8 +13,10 @@ from ruamel.yaml import YAML
 from scoring import PolicyInvalid, Settings
 from scoring.policy.compiled import Policy
 from scoring.policy.defaults import default_text
-from scoring.policy.in_force import PolicyInForce, Push, local_policy
+from scoring.policy.diff import PolicyDiff, PushedText, diff_of, text_of
+from scoring.policy.in_force import PolicyInForce, Push, local_policy, rollback_target
 from scoring.policy.layers import Layer, read_policy_text
+from streams.cli._policy_diff import print_diff
 from streams.cli._store import live_settings, open_store, operator
 from streams.cli._table import print_table
 from streams.offline.training.feature_words import span
@@ -23,6 +25,7 @@ app = typer.Typer(name="policy", help="Check, show, push and roll back the polic
 
 _T = TypeVar("_T")
 By = Annotated[str | None, typer.Option(help="Who makes the change. Default: your user name.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Print what would change, and change nothing.")]
 
 
 @app.command()
@@ -60,10 +63,24 @@ def show(
 
 
 @app.command()
-def push(file: Path, note: Annotated[str | None, typer.Option(help="Why.")] = None, by: By = None) -> None:
-    """Put a policy in force in every worker and API, in place of the one pushed before. An invalid one is refused."""
+def push(
+    file: Path, note: Annotated[str | None, typer.Option(help="Why.")] = None, by: By = None, dry_run: DryRun = False
+) -> None:
+    """Put a policy in force in every worker and API, in place of the one pushed before. An invalid one is refused.
+
+    What it changes is printed on standard error.
+    """
     text = read_policy_text(file)
     model_text = Layer.parse(text, str(file), is_new=True).with_model_from(file.parent).model_text
+
+    async def preview(policies: PolicyInForce) -> PolicyDiff:
+        policies.laid_in(text, str(file), is_new=True, model_text=model_text)
+        history = await policies.history()
+        return diff_of(policies, text_of(history, len(history)), PushedText(text, model_text))
+
+    if dry_run:
+        print_diff(_with_policies(preview), sys.stdout)
+        return
     at, pusher = datetime.now(UTC), by or operator()
     _change(lambda policies: policies.push(text, str(file), at, pusher, note, model_text=model_text))
 
@@ -96,17 +113,31 @@ def rollback(
         str | None, typer.Argument(help="A push's number or version; 0 for none. Default: the one before.")
     ] = None,
     by: By = None,
+    dry_run: DryRun = False,
 ) -> None:
-    """Put an earlier push in force again."""
+    """Put an earlier push in force again. What that changes is printed on standard error."""
+
+    async def preview(policies: PolicyInForce) -> PolicyDiff:
+        history = await policies.history()
+        return diff_of(policies, text_of(history, len(history)), text_of(history, rollback_target(history, to)))
+
+    if dry_run:
+        print_diff(_with_policies(preview), sys.stdout)
+        return
     _change(lambda policies: policies.roll_back(to, datetime.now(UTC), by or operator()))
 
 
 def _change(pushing: Callable[[PolicyInForce], Awaitable[tuple[int, Push]]]) -> None:
-    async def push_and_load(policies: PolicyInForce) -> tuple[int, Policy]:
+    async def push_and_load(policies: PolicyInForce) -> tuple[int, Policy, PolicyDiff]:
+        earlier = await policies.history()
         number, pushed = await pushing(policies)
-        return number, policies.with_push(pushed)
+        if len(earlier) < number - 1:  # Another push came in between, and is the one that was replaced.
+            earlier = await policies.history()
+        diff = diff_of(policies, text_of(earlier, number - 1), PushedText(pushed.text, pushed.model_text))
+        return number, policies.with_push(pushed), diff
 
-    number, policy = _with_policies(push_and_load)
+    number, policy, diff = _with_policies(push_and_load)
+    print_diff(diff, sys.stderr)
     print(f"Push {number} is in force, as policy version {policy.version}.")
     if policy.model:
         print(f"Its model is version {policy.model.model.version}, with `mode: {policy.document.model.mode}`.")

@@ -44,6 +44,22 @@ def test_push_history_and_rollback(redis_url):
     assert policy("history", "1").stdout == "low_max: 12\n"
 
 
+def test_a_push_and_a_rollback_say_what_they_drop(redis_url):
+    def policy(*arguments):
+        return fraudstream("policy", *arguments, REDIS_URL=redis_url)
+
+    Path("first.yaml").write_text('rules: {BIG: {when: event.amount > 9, points: 40, message: "a\\e[2J"}}')
+    Path("second.yaml").write_text("low_max: 12\n")
+    policy("push", "first.yaml")
+    preview, pushed = policy("push", "second.yaml", "--dry-run"), policy("push", "second.yaml")
+    assert preview.stdout == pushed.stderr
+    assert {"+ low_max: 12", "- rule BIG (dropped)", "    message: a\\x1b[2J"} < set(preview.stdout.splitlines())
+    assert (pushed.stdout.startswith("Push 2 is in force"), pushed.stdout.count("\n")) == (True, 1)
+    preview, rolled_back = policy("rollback", "--dry-run"), policy("rollback")
+    assert preview.stdout == rolled_back.stderr
+    assert {"~ setting low_max (dropped)", "    12 -> 30", "+ rule BIG"} < set(preview.stdout.splitlines())
+
+
 def test_lists_add_show_and_remove(redis_url):
     def lists(*arguments, **more):
         return fraudstream("lists", *arguments, REDIS_URL=redis_url, **more)
