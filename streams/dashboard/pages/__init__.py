@@ -1,5 +1,31 @@
 """One module for each group of pages."""
 
-from streams.dashboard.pages import decisions, lists, login, overview, reviews, stray
+from streams.dashboard.pages import (
+    audit,
+    decisions,
+    entities,
+    lists,
+    login,
+    overview,
+    policy,
+    policy_editor,
+    reviews,
+    search,
+    stray,
+    verdicts,
+)
 
-ROUTERS = (login.router, overview.router, reviews.router, decisions.router, lists.router, stray.router)
+ROUTERS = (
+    login.router,
+    policy.router,
+    policy_editor.router,
+    overview.router,
+    reviews.router,
+    verdicts.router,
+    audit.router,
+    search.router,
+    decisions.router,
+    entities.router,
+    lists.router,
+    stray.router,
+)

@@ -1,6 +1,6 @@
 """Runs history through the engine, and keeps what the figures need of each first decision."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -13,6 +13,8 @@ from scoring.policy.failures import RuleFailure, logging_failures
 from streams.offline.backtest.history import Identity, LabelledHistory, ReplayStep
 
 _BATCH_SIZE = 500
+
+Preparation = Callable[[Engine], Awaitable[None]]
 
 
 class DecisionSummary(NamedTuple):
@@ -49,17 +51,28 @@ class Replay:
 
 
 async def replay(
-    history: LabelledHistory, settings: Settings, advance: Callable[[int], None] = lambda steps: None
+    history: LabelledHistory,
+    settings: Settings,
+    advance: Callable[[int], None] = lambda steps: None,
+    prepare: Preparation | None = None,
 ) -> Replay:
-    """Never touches the store that `settings` names. `advance` is told how many more steps are done."""
+    """Never touches the store that `settings` names. `advance` is told how many more steps are done.
+
+    `prepare` may push a policy and fill the lists in the throw-away store, before the first event.
+    """
     with logging_failures() as log:
-        result = await _replay(history, settings, advance)
+        result = await _replay(history, settings, advance, prepare)
     result.rule_failures = log.failures
     return result
 
 
-async def _replay(history: LabelledHistory, settings: Settings, advance: Callable[[int], None]) -> Replay:
+async def _replay(
+    history: LabelledHistory, settings: Settings, advance: Callable[[int], None], prepare: Preparation | None
+) -> Replay:
     async with Engine.open(settings.throwaway()) as engine:
+        if prepare:
+            await prepare(engine)
+            await engine.refresh()
         policy = engine.policy
         modes = {code: policy.mode_of(code) for code in policy.document.rules}
         result = Replay(str(settings.policy_file or "defaults"), policy.version, modes)
@@ -78,5 +91,7 @@ async def _replay(history: LabelledHistory, settings: Settings, advance: Callabl
                     result.decided.append((step, known.setdefault(verdict, verdict)))
                 if (last := outcome.decision) and last.review:
                     result.reviews[last.event_type, last.event_id] = last.review.label
+                elif last and last.withdrawal:
+                    result.reviews.pop((last.event_type, last.event_id), None)
             advance(len(steps))
     return result

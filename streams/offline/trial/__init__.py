@@ -1,0 +1,1 @@
+"""A draft policy tried on recent history, beside the policy in force, in a process of its own."""
