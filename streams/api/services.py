@@ -5,6 +5,7 @@ from typing import Annotated, cast
 
 from fastapi import Depends, Request
 
+from schemas.parsing.readers import MAX_ID_LENGTH
 from scoring import Engine
 from streams.api.intake import Intake
 from streams.api.keys import Keys
@@ -34,9 +35,9 @@ class ApiServices:
     def verdicts(self) -> Verdicts:
         return Verdicts(self.engine, self.intake, self.history)
 
-    def typed_name(self, name: str) -> str:
-        """A name that came with the admin key, marked so that it cannot pass for one from the identity provider."""
-        return f"admin key: {name}" if self.provider else name
+    def typed_name(self, name: str, key: str = "admin key") -> str:
+        """A name that came with a key, marked so that it cannot pass for one from the identity provider."""
+        return f"{key}: {name}"[:MAX_ID_LENGTH] if self.provider else name
 
 
 async def services_of(request: Request) -> ApiServices:

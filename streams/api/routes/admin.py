@@ -122,7 +122,8 @@ async def list_entries(
 @router.post("/lists", status_code=201)
 async def add_list_entry(services: Services, new: NewListEntry) -> ListEntry:
     """Add or replace an entry. It applies to every event scored afterwards, in every process."""
-    entry = ListEntry(**dict(new), added_at=datetime.now(UTC))
+    added_by = new.added_by and services.typed_name(new.added_by)
+    entry = ListEntry(**dict(new) | {"added_by": added_by}, added_at=datetime.now(UTC))
     if not entry.is_live(entry.added_at):
         raise EventRejected("invalid_field", "expires_at is in the past")
     return (await services.engine.lists.add([entry]))[0]

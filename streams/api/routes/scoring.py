@@ -91,7 +91,7 @@ async def score_event(services: Services, request: Request, device: _Device = No
 )
 async def send_feedback(services: Services, request: Request) -> FeedbackReceipt:
     """Label an event as `fraud` or `legit`. Feedback on an event that has not come yet waits for it."""
-    stamped = stamp(await _body(request), "feedback")
+    stamped = await _feedback(services, request)
     feedback = stamped.event
     assert isinstance(feedback, Feedback) and feedback.event_id
     with about_event(feedback.event_id):
@@ -130,6 +130,16 @@ async def _body(request: Request, device: str | None = None) -> dict[str, Any]:
     if device and body.get("device_fingerprint") in (None, ""):
         body["device_fingerprint"] = device
     return body
+
+
+async def _feedback(services: Services, request: Request) -> Stamped:
+    body = await _body(request)
+    stamped = stamp(body, "feedback")
+    assert isinstance(stamped.event, Feedback)
+    if services.provider and (reviewer := stamped.event.reviewer):
+        unsigned = {name: value for name, value in body.items() if name.strip().lower() != "reviewer"}
+        return stamp(unsigned | {"reviewer": services.typed_name(reviewer, "API key")}, "feedback")
+    return stamped
 
 
 async def _signup(request: Request, device: str | None) -> Stamped:
