@@ -1,4 +1,5 @@
-# fraudstream on one machine, with one Kafka broker and one Redis. First write three secrets to .env:
+# fraudstream on one machine, with one Kafka broker, one Redis and one PostgreSQL.
+# First write three secrets to .env:
 #
 #   for name in HASH_SECRET API_KEY ADMIN_API_KEY; do echo "$name=$(openssl rand -hex 32)"; done >> .env
 #   docker compose up --build --wait
@@ -12,6 +13,7 @@ x-fraudstream: &fraudstream
   environment:
     KAFKA_BOOTSTRAP_SERVERS: kafka:19092
     REDIS_URL: redis://redis:6379
+    DATABASE_URL: ${DATABASE_URL:-postgresql://fraudstream:${POSTGRES_PASSWORD:-fraudstream}@postgres/fraudstream}
     LISTEN_HOST: 0.0.0.0
     HASH_SECRET: ${HASH_SECRET:?see the top of docker-compose.yaml}
     API_KEY: ${API_KEY:?see the top of docker-compose.yaml}
@@ -38,6 +40,10 @@ services:
     <<: *fraudstream
     command: [api, --port, "8000"]
     ports: ["127.0.0.1:8000:8000"]
+    depends_on:
+      kafka: {condition: service_healthy}
+      redis: {condition: service_healthy}
+      postgres: {condition: service_healthy}
 
   kafka:
     image: apache/kafka:4.1.0
@@ -76,6 +82,20 @@ services:
       timeout: 3s
     restart: unless-stopped
 
+  # It holds the history. Like Redis, it has no port outside this file's network.
+  postgres:
+    image: postgres:17
+    environment:
+      POSTGRES_USER: fraudstream
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:-fraudstream}
+    volumes: ["postgres:/var/lib/postgresql/data"]
+    healthcheck:
+      test: [CMD, pg_isready, --host, 127.0.0.1, --username, fraudstream]
+      interval: 5s
+      timeout: 3s
+    restart: unless-stopped
+
 volumes:
   kafka:
   redis:
+  postgres:

@@ -14,7 +14,10 @@ app = typer.Typer()
 
 @app.command()
 def doctor() -> None:
-    """Check the broker, sources, store, secrets, policy, data and DNS, and say how to mend each. Changes nothing."""
+    """Check the broker, sources, store, history, secrets, policy, data and DNS, and say how to mend each.
+
+    It changes nothing.
+    """
     logging.disable(logging.ERROR)  # The libraries would report the same faults at length.
     if asyncio.run(_examine(Settings.load())):
         raise typer.Exit(1)
@@ -23,6 +26,7 @@ def doctor() -> None:
 async def _examine(settings: Settings) -> int:
     from streams.doctor.broker import check_broker
     from streams.doctor.configuration import check_datasets, check_policy, check_secrets
+    from streams.doctor.history import check_history
     from streams.doctor.resolver import check_resolver
     from streams.doctor.sources import check_sources
     from streams.doctor.store import check_store
@@ -31,6 +35,7 @@ async def _examine(settings: Settings) -> int:
         "broker": check_broker,
         "sources": check_sources,
         "store": check_store,
+        "history": check_history,
         "secrets": check_secrets,
         "policy": check_policy,
         "data": check_datasets,

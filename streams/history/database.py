@@ -14,9 +14,10 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 from sqlalchemy import Connection, Engine, create_engine, event, func, select
 from sqlalchemy.exc import DBAPIError
 
+from scoring.store.keys import Hasher
 from streams.history.errors import HistoryUnavailable
 from streams.history.location import Location
-from streams.history.schema import prepare
+from streams.history.schema import check, prepare
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
@@ -27,18 +28,30 @@ _CONNECT_TIMEOUT_S = 5
 class Database:
     """It connects, and migrates, at its first use. A read sees one moment, and writes take turns across processes."""
 
-    def __init__(self, location: Location, secret_check: str, timeout_s: float) -> None:
-        self.location, self._secret_check, self._timeout_s = location, secret_check, timeout_s
+    def __init__(self, location: Location, hasher: Hasher, timeout_s: float) -> None:
+        self.location, self._hasher, self._timeout_s = location, hasher, timeout_s
         self._engine: Engine | None = None
         self._opening = threading.Lock()
         self._readers = ThreadPoolExecutor(_READERS, "history-read")
         self._writer = ThreadPoolExecutor(1, "history-write")
 
     async def read(self, work: Callable[Concatenate[Connection, _P], _T], *args: _P.args, **kwargs: _P.kwargs) -> _T:
-        return await self._run(lambda connection: work(connection, *args, **kwargs), is_write=False)
+        return await self._transaction(lambda connection: work(connection, *args, **kwargs), is_write=False)
 
     async def write(self, work: Callable[Concatenate[Connection, _P], _T], *args: _P.args, **kwargs: _P.kwargs) -> _T:
-        return await self._run(lambda connection: work(connection, *args, **kwargs), is_write=True)
+        return await self._transaction(lambda connection: work(connection, *args, **kwargs), is_write=True)
+
+    async def check(self) -> None:
+        """Raises `HistoryUnavailable` unless it answers, and is new or ours. It migrates nothing."""
+
+        def look() -> None:
+            engine = self._new_engine()
+            try:
+                self._transact(engine, lambda each: check(each, self.location, self._hasher), is_write=False)
+            finally:
+                engine.dispose()
+
+        await self._run(self._readers, look)
 
     async def aclose(self) -> None:
         await asyncio.to_thread(self._close)
@@ -49,12 +62,15 @@ class Database:
         if self._engine:
             self._engine.dispose()
 
-    async def _run(self, work: Callable[[Connection], _T], is_write: bool) -> _T:
+    async def _transaction(self, work: Callable[[Connection], _T], is_write: bool) -> _T:
         threads = self._writer if is_write else self._readers
+        return await self._run(threads, lambda: self._transact(self._opened(), work, is_write))
+
+    async def _run(self, threads: ThreadPoolExecutor, work: Callable[[], _T]) -> _T:
         try:
             # The database enforces the limit. This catches one that has gone silent.
             async with asyncio.timeout(self._timeout_s + 2):
-                return await asyncio.wrap_future(threads.submit(lambda: self._transact(self._opened(), work, is_write)))
+                return await asyncio.wrap_future(threads.submit(work))
         except TimeoutError:
             raise HistoryUnavailable(f"the history in {self.location} gave no answer in time") from None
         except (DBAPIError, OSError) as error:
@@ -63,9 +79,9 @@ class Database:
     def _opened(self) -> Engine:
         with self._opening:
             if self._engine is None:
-                engine = self._sqlite() if self.location.file else self._postgresql()
+                engine = self._new_engine()
                 try:
-                    self._transact(engine, lambda each: prepare(each, self.location, self._secret_check), True)
+                    self._transact(engine, lambda each: prepare(each, self.location, self._hasher), True)
                 except BaseException:
                     engine.dispose()
                     raise
@@ -81,6 +97,9 @@ class Database:
             result = work(connection)
             connection.commit()
             return result
+
+    def _new_engine(self) -> Engine:
+        return self._sqlite() if self.location.file else self._postgresql()
 
     def _sqlite(self) -> Engine:
         assert self.location.file

@@ -42,8 +42,7 @@ async def open_history(
         raise HistoryUnavailable(
             f"there is no history in {location}; use the API's working folder, or its DATABASE_URL"
         )
-    secret_check = engine.hasher.digest("history's secret check").hex()
-    async with aclosing(Database(location, secret_check, settings.database_timeout_s)) as database:
+    async with aclosing(Database(location, engine.hasher, settings.database_timeout_s)) as database:
         writer = Writer(Keys(engine.hasher), engine.settings, clock)
         projection = Projection(engine, database, writer)
         projector = Projector(engine, following, database, writer, projection) if following else None

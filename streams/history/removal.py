@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, or_
 
 from scoring.clock import seconds
 from scoring.privacy.erasure import remove_referrer
@@ -20,7 +20,7 @@ _PAGE = 1000
 def erase(connection: Connection, writer: Writer, erasure: Erasure) -> None:
     """The identities find the person's events that Redis no longer had."""
     identities = [number(digest) for digest in erasure.identities]
-    until_then = decisions.c.occurred_us <= erasure.at_us
+    until_then = or_(decisions.c.occurred_us <= erasure.at_us, decisions.c.decided_us <= erasure.at_us)
     erase_events(connection, writer, erasure.refs, erasure.at_us)
     for some in chunks(identities):
         for column in IDENTITIES:

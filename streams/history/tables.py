@@ -18,8 +18,9 @@ from sqlalchemy import (
     Text,
 )
 
-VERSION = "1"
-"""The last migration."""
+VERSION = 1
+"""The last migration. They are numbered."""
+VERSION_TABLE = "history_version"
 
 FACETS = ("type", "kind", "action", "scored", "state", "is_flagged", "is_queued")
 """Columns with few values, by which `counts` is kept."""

@@ -102,7 +102,7 @@ class Writer:
             erased = {
                 name
                 for name in (*IDENTITIES, "referrer")
-                if row[name] in erased_at_us and row["occurred_us"] <= erased_at_us[row[name]]
+                if row[name] in erased_at_us and min(row["occurred_us"], row["decided_us"]) <= erased_at_us[row[name]]
             }
             if number(row["ref"]) in erased_at_us or erased - {"referrer"}:
                 continue

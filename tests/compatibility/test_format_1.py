@@ -13,10 +13,13 @@ from pydantic import TypeAdapter
 from schemas import Alert, DeadLetter, Decision
 from schemas.decisions import EnrichmentJob
 from scoring import Engine, Settings
+from streams.history.importing import import_store
 from tests.support.events import DAY, START, charge, dispute, failed_intent, order, referred, signup
+from tests.support.history import history_of, ids
 from tests.support.scorer import Scorer, alerts, codes
 
 SAMPLES = Path(__file__).with_name("format-1")
+NOW = START + 2 * DAY + 60
 
 
 def lines(name):
@@ -29,7 +32,7 @@ async def scorer(redis_url):
         for command in map(json.loads, lines("store")):
             store.execute_command(command[0], *(word.encode("latin-1") for word in command[1:]))
     settings = Settings(offline=True, redis_url=redis_url, hash_secret="the secret of the samples")
-    async with Engine.open(settings, clock=lambda: START + 2 * DAY + 60) as engine:
+    async with Engine.open(settings, clock=lambda: NOW) as engine:
         yield Scorer(engine)
 
 
@@ -99,7 +102,10 @@ async def test_unfinished_work_is_finished(scorer):
 async def test_the_dashboard_and_the_policy_history_are_whole(scorer):
     engine = scorer.engine
     assert [(push.by, push.note) for push in await engine.policies.history()] == [("sam", "first")]
-    assert {each.event_id for each in (await engine.board.queue.page()).decisions} == {"s4", "evt_charge_1"}
-    assert [each.review.note for each in (await engine.board.logs.audit()).decisions] == ["confirmed"]
-    assert (await engine.board.counts.timeline("24h")).total.decisions == 11
-    assert [each.event_id for each in await engine.archive.search("ip_address", "73.1.1.1")] == ["s4", "s2", "s1", "s0"]
+    async with history_of(engine, "sqlite:///history.sqlite3", lambda: NOW) as history:
+        for _ in range(2):
+            await import_store(engine, history.database, history.projection, NOW)
+        assert set(await ids(history, "is:open")) == {"s4", "evt_charge_1"}
+        assert [each.review.note for each in (await history.reviews())[1]] == ["confirmed"]
+        assert (await history.timeline("24h")).total.decisions == 11
+        assert await ids(history, "ip:73.1.1.1") == ["s4", "s2", "s1", "s0"]

@@ -46,7 +46,7 @@ class Scorer:
     async def dump(self):
         """Every key with all that it holds as one string of bytes, records unpacked."""
         store, reads = self.engine.store, {b"hash": ["HGETALL"], b"set": ["SMEMBERS"], b"string": ["GET"]}
-        reads |= {b"list": ["LRANGE", 0, -1], b"zset": ["ZRANGE", 0, -1]}
+        reads |= {b"list": ["LRANGE", 0, -1], b"zset": ["ZRANGE", 0, -1], b"stream": ["XRANGE", "-", "+"]}
         keys = [key async for key in store.scan(b"*")]
         kinds = await store.pipeline([("TYPE", key) for key in keys])
         commands = []

@@ -38,7 +38,7 @@ async def test_ip_addresses_go_when_their_time_is_up(open_scorer, clock, setting
     async def stored(ip):
         await scorer.engine.maintain()
         return bool(await scorer.engine.archive.search("ip_address", ip)) or any(
-            ip.encode() in value.lower() for key, value in (await scorer.dump()).items() if b"{board}" not in key
+            ip.encode() in value.lower() for value in (await scorer.dump()).values()
         )
 
     clock.now = START + days * DAY - 1

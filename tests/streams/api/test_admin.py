@@ -19,7 +19,7 @@ def shared_site(tmp_path_factory):
 @pytest.fixture
 def store(shared_site):
     with redis.Redis.from_url(shared_site.deployment.env["REDIS_URL"]) as client:
-        clear_data(client, site)
+        clear_data(client, shared_site)
         client.config_resetstat()
         yield client
 

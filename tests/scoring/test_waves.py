@@ -13,24 +13,24 @@ def wave(at_s, dimension="ip", key="203.0.113.7", accounts=("u0",), alert_id="w1
 
 
 async def test_a_wave_shows_once_and_for_a_day(scorer, clock):
-    board = scorer.engine.board
+    waves = scorer.engine.waves
     first, second = wave(clock.now - HOUR), wave(clock.now, alert_id="w2")
     for alert in (first, second, first, wave(clock.now - 2 * DAY, alert_id="replayed")):
-        await board.note_wave(alert)
-    assert await board.waves.recent() == [second, first]
+        await waves.note(alert)
+    assert await waves.recent() == [second, first]
     clock.now += DAY - 60
-    assert await board.waves.recent() == [second]
+    assert await waves.recent() == [second]
 
 
 async def test_a_wave_on_an_address_keeps_to_the_retention_of_addresses(open_scorer, clock):
-    board = (await open_scorer(ip_retention_days=0.01)).engine.board
-    await board.note_wave(wave(clock.now))
-    await board.note_wave(on_device := wave(clock.now, "device", "device-0", alert_id="w2"))
-    assert await board.waves.recent() == [on_device]
+    waves = (await open_scorer(ip_retention_days=0.01)).engine.waves
+    await waves.note(wave(clock.now))
+    await waves.note(on_device := wave(clock.now, "device", "device-0", alert_id="w2"))
+    assert await waves.recent() == [on_device]
 
 
-async def test_a_forgotten_person_leaves_the_whole_board(scorer, clock):
-    board, email = scorer.engine.board, "zofia@zofia.mailinator.com"
+async def test_a_forgotten_person_leaves_the_waves(scorer, clock):
+    waves, email = scorer.engine.waves, "zofia@zofia.mailinator.com"
     hers = {"user_id": "u-zofia", "email": email, "ip_address": "73.77.77.77", "device_fingerprint": "device-zofia"}
     other = signup(2, email="bo@yopmail.com")
     await scorer.all(
@@ -42,14 +42,11 @@ async def test_a_forgotten_person_leaves_the_whole_board(scorer, clock):
         wave(clock.now - 2, "device", "device-zofia", ["u2"], "w3"),
     ]
     for alert in alerts:
-        await board.note_wave(alert)
+        await waves.note(alert)
 
     await scorer.engine.forget(email=email)
-    await board.note_wave(alerts[0])
+    await waves.note(alerts[0])
 
     content = b"\n".join(key + value for key, value in (await scorer.dump()).items()).lower()
     assert b"zofia" not in content and b"73.77.77" not in content
-    assert [alert.data.accounts for alert in await board.waves.recent()] == [[], ["u2"], ["u2"]]
-    assert [(await board.queue.page(state)).total for state in ("open", "fraud")] == [1, 0]
-    assert ((await board.logs.audit()).total, len(await board.logs.recent())) == (0, 1)
-    assert (await board.counts.timeline("24h")).total.decisions == 3
+    assert [alert.data.accounts for alert in await waves.recent()] == [[], ["u2"], ["u2"]]
