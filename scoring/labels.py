@@ -129,7 +129,7 @@ class Labels:
             return
         latest = record.latest()
         if withdrawn := [BatchVerdict(ref, microseconds(review.at)) for review in withdrawn_reviews(record)]:
-            digests = [self._hasher.entity(*entity, record.scope) for entity in self._labelled_entities(latest)]
+            digests = [self._hasher.entity(*entity, record.scope) for entity in self.labelled_entities(latest)]
             await entity_labels.withdraw_labels(self._store, digests, withdrawn)
         if latest.review is None:
             return
@@ -144,7 +144,7 @@ class Labels:
         label = EntityLabel(microseconds(review.at), latest.revision, review.label == "fraud")
         at_us, is_restored = microseconds(latest.occurred_at), latest.withdrawal is not None
         labels = {}
-        for entity, value in self._labelled_entities(latest):
+        for entity, value in self.labelled_entities(latest):
             is_named = review.entities is None or entity in review.entities
             own = label._replace(is_fraud=label.is_fraud and is_named)
             if entity == "user_id":
@@ -182,7 +182,7 @@ class Labels:
             offset += _PAGE
         await self._store.command("SET", _MOVED_KEY, 1)
 
-    def _labelled_entities(self, decision: Decision) -> Iterable[tuple[str, str]]:
+    def labelled_entities(self, decision: Decision) -> Iterable[tuple[str, str]]:
         """The name and key of each entity that a verdict of fraud on this decision can label."""
         keys = self._policies.policy.placeholders.entities_of(decision)
         names = ("device_fingerprint",) if decision.is_failed_login else LABELLED
