@@ -1,13 +1,14 @@
 """The geometry of the stacked bars, in percent of the plot, so that it stretches while its labels do not."""
 
 import math
+from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from scoring.board.counts import Timeline
-from scoring.board.script import DAY_S
+DAY = timedelta(days=1)
 
 _STACK = ("BLOCK", "CHALLENGE", "ALLOW")  # From the axis up: what is flagged is small, and easiest to compare there.
-_GRID_LINES, _MOST_LABELS = 4, 8
+_GRID_LINES, _MOST_LABELS = 4, 6
 
 
 class Segment(NamedTuple):
@@ -21,6 +22,9 @@ class Bar(NamedTuple):
     label: str
     title: str
     segments: list[Segment]
+    total: int
+    start: datetime
+    end: datetime
 
 
 class Chart(NamedTuple):
@@ -30,21 +34,23 @@ class Chart(NamedTuple):
     """The height and the value of each line."""
 
 
-def stacked_bars(timeline: Timeline) -> Chart:
-    unit = _round_up(max(step.figures.decisions for step in timeline.steps) / _GRID_LINES)
-    count, top = len(timeline.steps), unit * _GRID_LINES
+def stacked_bars(counts: Sequence[tuple[datetime, Mapping[str, int]]], step: timedelta) -> Chart:
+    """`counts` has each step's start and its decisions by action, oldest first and without gaps."""
+    unit = _round_up(max(sum(by_action.values()) for _, by_action in counts) / _GRID_LINES)
+    count, top = len(counts), unit * _GRID_LINES
     label_every = math.ceil(count / _MOST_LABELS)
     bars = []
-    for n, (start, figures) in enumerate(timeline.steps):
-        name = f"{start.day} {start:%b}" if timeline.step_s == DAY_S else f"{start:%H:%M}"
-        counts = ", ".join(f"{amount:,} {action.lower()}" for action, amount in figures.by_action.items())
+    for n, (start, by_action) in enumerate(counts):
+        name = f"{start.day} {start:%b}" if step == DAY else f"{start:%H:%M}"
+        told = ", ".join(f"{by_action.get(action, 0):,} {action.lower()}" for action in reversed(_STACK))
         y, segments = 100.0, []
         for action in _STACK:
-            if height := figures.by_action[action] / top * 100:
+            if height := by_action.get(action, 0) / top * 100:
                 y -= height
                 segments.append(Segment(action, round(y, 2), round(height, 2)))
         label = "" if (count - 1 - n) % label_every else name
-        bars.append(Bar(round(n * 100 / count, 3), label, f"{name} UTC: {counts}", segments))
+        x, total = round(n * 100 / count, 3), sum(by_action.values())
+        bars.append(Bar(x, label, f"{name} UTC: {told}", segments, total, start, start + step))
     return Chart(100 / count, bars, [(100 - n * 100 / _GRID_LINES, n * unit) for n in range(_GRID_LINES + 1)])
 
 

@@ -1,6 +1,5 @@
 """What holds for every page: its headers, its cookie, and failures that are pages too."""
 
-import re
 from collections.abc import Callable, Coroutine
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
@@ -10,12 +9,13 @@ from fastapi.responses import RedirectResponse
 from fastapi.routing import APIRoute
 
 from streams.api.errors import EXPECTED, refusal_for
+from streams.api.services import Services
+from streams.dashboard.links import own_page
 from streams.dashboard.rendering import render
 from streams.dashboard.session import LoginNeeded, admitted, set_cookie
 
 HOME = "/dashboard"
 
-_OWN_PAGE = re.compile(r"/dashboard(/[\w/-]*)?(\?[\w%&=+.~*@:/-]*)?", re.ASCII)
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
     "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
@@ -46,12 +46,17 @@ class PageRoute(APIRoute):
         return handle_page
 
 
+async def _note_history_status(services: Services, request: Request) -> None:
+    """Every page says it, and so does the page of a failure."""
+    request.state.history_status = await services.history.status()
+
+
 def page_router(*, needs_login: bool = True) -> APIRouter:
-    dependencies = [Depends(admitted)] if needs_login else []
+    dependencies = [Depends(admitted), Depends(_note_history_status)] if needs_login else []
     return APIRouter(prefix=HOME, route_class=PageRoute, dependencies=dependencies, include_in_schema=False)
 
 
 def back_to(address: str, **query: object) -> Response:
     """A redirect to one of our own pages. Any other address leads home."""
-    path, _, given = (address if _OWN_PAGE.fullmatch(address) else HOME).partition("?")
+    path, _, given = own_page(address).partition("?")
     return RedirectResponse(f"{path}?{urlencode(dict(parse_qsl(given)) | query)}".rstrip("?"), 303)

@@ -5,9 +5,12 @@ import re
 from datetime import UTC, datetime
 from typing import Any
 
+from pydantic import BaseModel
+
 from schemas.currencies import decimals_of
 
 _UNITS = ((86_400, "d"), (3600, "h"), (60, "min"))
+_ENTITY_NOUNS = {"ip": "IP address", "phone": "phone number"}
 _DIRECTION_CONTROLS = re.compile("[\u202a-\u202e\u2066-\u2069]")
 
 
@@ -61,10 +64,35 @@ def words(code: str) -> str:
     return re.sub(r"\b(ip|id|mx|vpn|smtp|cvc)\b", lambda match: match[0].upper(), text, flags=re.IGNORECASE)
 
 
+def plural(noun: str, count: int = 2) -> str:
+    if count == 1:
+        return noun
+    return noun + ("es" if noun.endswith(("s", "x")) else "s")
+
+
+def some(count: int, noun: str) -> str:
+    """As "1 inbox" or "1,200 inboxes"."""
+    return f"{count:,} {plural(noun, count)}"
+
+
+def capital(text: str) -> str:
+    """Unlike `str.capitalize`, it leaves the other letters as they are."""
+    return text[:1].upper() + text[1:]
+
+
+def entity_noun(term: str) -> str:
+    return _ENTITY_NOUNS.get(term, term)
+
+
 def plain(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     return json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list) else str(value)
+
+
+def as_json(model: BaseModel) -> str:
+    """In ASCII, so that `in_reading_order` leaves it as it is."""
+    return json.dumps(model.model_dump(mode="json"))
 
 
 def in_reading_order(value: Any) -> Any:

@@ -1,16 +1,19 @@
-"""The pages of figures: what is happening, how the reviews turn out, and what each rule does."""
+"""The pages of figures: what is happening, and how the reviews turn out."""
 
-from datetime import UTC, datetime
+from datetime import timedelta
 
 from fastapi import Request, Response
 
-from scoring import Engine
-from scoring.board.counts import DIMENSIONS, Period
-from scoring.model.inputs import TABLE_PREFIX
-from streams.api.services import Services
+from schemas import AttackWaveAlert
+from streams.api.services import ApiServices, Services
 from streams.dashboard.chart import stacked_bars
 from streams.dashboard.rendering import render
 from streams.dashboard.routing import page_router
+from streams.history.errors import FilterInvalid
+from streams.history.figures import Period, Timeline
+from streams.history.filters import term
+from streams.history.rankings import DIMENSIONS
+from streams.history.search import Breakdown
 
 router = page_router()
 
@@ -19,55 +22,48 @@ _ROWS = 8
 
 @router.get("")
 async def overview(services: Services, request: Request, period: Period | None = None) -> Response:
-    board = services.engine.board
-    timeline = await board.counts.timeline(period or "24h")
-    if period is None and not any(step.figures.decisions for step in timeline.steps[:-2]):
+    history = services.history
+    timeline = last_day = await history.timeline("24h")
+    if period is None and not any(step.figures.decisions for step in last_day.steps[:-2]):
         # A new installation would show one bar at the edge of an empty day.
-        last_hour = await board.counts.timeline("1h")
-        if last_hour.total.decisions >= timeline.total.decisions:
+        last_hour = await history.timeline("1h")
+        if last_hour.total.decisions >= last_day.total.decisions:
             period, timeline = "1h", last_hour
+    elif period and period != "24h":
+        timeline = await history.timeline(period)
+    counts = [(step.start, step.figures.by_action) for step in timeline.steps]
     return render(
         request,
         "overview.html",
         period=period or "24h",
         figures=timeline.total,
-        chart=stacked_bars(timeline),
-        rankings={dimension: await board.counts.busiest(dimension, limit=6) for dimension in DIMENSIONS},
-        open_reviews=sum((await board.queue.sizes(services.engine.policy.event_types))["open"].values()),
-        waves=await board.waves.recent(_ROWS),
-        signups=await board.logs.recent(_ROWS, signups_only=True),
+        in_period=_filter_of(timeline),
+        in_last_day=_filter_of(last_day),
+        chart=stacked_bars(counts, timedelta(seconds=timeline.step_s)),
+        rankings={dimension: await history.busiest(dimension, limit=6) for dimension in DIMENSIONS},
+        queued=await history.count("is:queued"),
+        waves=await _waves(services),
+        signups=[item.decision for item in (await history.latest("type:signup", limit=_ROWS)).items],
         lag=await services.lag.by_topic(),
     )
 
 
 @router.get("/figures")
 async def figures(services: Services, request: Request, period: Period = "30d") -> Response:
-    total = (await services.engine.board.counts.timeline(period)).total
-    return render(request, "figures.html", period=period, figures=total)
+    timeline = await services.history.timeline(period)
+    return render(request, "figures.html", period=period, figures=timeline.total, in_period=_filter_of(timeline))
 
 
-@router.get("/policy")
-async def policy(services: Services, request: Request, period: Period = "24h") -> Response:
-    engine = services.engine
-    await engine.refresh()
-    total = (await engine.board.counts.timeline(period)).total
-    pushes = list(enumerate(await engine.policies.history(), 1))[::-1][:10]
-    return render(
-        request,
-        "policy.html",
-        period=period,
-        figures=total,
-        warm_at=await _warm_at(engine),
-        policy=engine.policy,
-        pushes=pushes,
-        table_prefix=TABLE_PREFIX,
-    )
+def _filter_of(timeline: Timeline) -> str:
+    return term("decided_after", timeline.steps[0].start)
 
 
-async def _warm_at(engine: Engine) -> datetime | None:
-    """When the model's warm-up will end, if the latest decisions show that it is under way."""
-    if (in_use := engine.policy.model) is None:
-        return None
-    scores = (decision.model for decision in await engine.board.logs.recent(50))
-    warm_at = next((score.warm_at for score in scores if score and score.version == in_use.model.version), None)
-    return warm_at if warm_at and warm_at > datetime.now(UTC) else None
+async def _waves(services: ApiServices) -> list[tuple[AttackWaveAlert, Breakdown]]:
+    """The latest waves, each with its decisions as they stand now."""
+    waves = []
+    for alert in await services.engine.waves.recent(_ROWS):
+        try:
+            waves.append((alert, await services.history.breakdown(term("wave", alert.alert_id))))
+        except FilterInvalid:  # It has just expired.
+            continue
+    return waves

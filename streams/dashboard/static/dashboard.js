@@ -14,20 +14,25 @@ function isInUse(part) {
   const selection = getSelection();
   return (
     (!selection.isCollapsed && selection.containsNode(part, true)) ||
-    part.querySelector(":checked, .cursor, :focus-visible, :active") !== null ||
+    part.querySelector(":checked, .cursor, :focus-visible, :active, :popover-open") !== null ||
     // A row that moved under the pointer would take the click that was meant for another.
-    part.querySelector("tr:hover :is(input, button)") !== null
+    part.querySelector("tr:hover :is(input, button:not(.chip))") !== null
   );
 }
 
 async function refresh() {
   const response = await fetch(location.href, { signal: AbortSignal.timeout(30_000) });
   if (response.redirected) throw new Error("The session has ended. Reload the page to log in again.");
-  if (!response.ok) throw new Error(`This page is out of date: the server answers ${response.status}. Still trying.`);
   const fresh = new DOMParser().parseFromString(await response.text(), "text/html");
+  if (!response.ok) {
+    // The page of a failure still says what is wrong with the history.
+    const status = fresh.getElementById("history-status");
+    if (status) document.getElementById("history-status").replaceWith(status);
+    throw new Error(`This page is out of date: the server answers ${response.status}. Still trying.`);
+  }
   for (const part of all("[data-live]")) {
     const replacement = fresh.getElementById(part.id);
-    if (!replacement || isInUse(part)) continue;
+    if (!replacement || isInUse(part) || replacement.isEqualNode(part)) continue;
     for (const open of all("details[open]", part)) fresh.getElementById(open.id)?.setAttribute("open", "");
     const scrolled = all(".scroll", part).map((box) => box.scrollLeft);
     part.replaceWith(replacement);
@@ -62,7 +67,7 @@ function showChoice() {
   if (!label) return;
   const count = chosen().length;
   label.textContent = count ? `${count} selected` : "None selected";
-  for (const button of all("button[name=label]")) button.disabled = !count;
+  for (const button of all(".sticky button:not([hidden])")) button.disabled = !count;
   const everything = document.getElementById("select-all");
   if (everything) everything.checked = boxes().every((box) => box.checked);
 }
@@ -78,7 +83,7 @@ function tick(targets, checked = !targets.every((box) => box.checked)) {
   for (const box of targets) box.checked = checked;
 }
 
-const press = (label) => review?.querySelector(`button[value=${label}]`).click();
+const press = (label) => review?.querySelector(`button[value=${label}]`)?.click();
 
 const KEYS = {
   j: () => moveTo(rows().indexOf(cursor()) + 1),
@@ -89,6 +94,9 @@ const KEYS = {
   n: () => note?.focus(),
   l: () => press("legit"),
   f: () => press("fraud"),
+  c: () => document.getElementById("claim")?.click(),
+  a: () => document.getElementById("judge-all")?.click(), // It only opens the preview.
+  u: () => document.getElementById("undo")?.focus(), // Enter then undoes, which a stray letter must not.
   "/": () => document.getElementById("search")?.select(),
   escape: () => {
     tick(boxes(), false);
@@ -99,7 +107,8 @@ const KEYS = {
 document.addEventListener("keydown", (event) => {
   const key = event.key?.toLowerCase();
   if (event.ctrlKey || event.metaKey || event.altKey || event.isComposing) return;
-  if (event.target.matches("input:not([type=checkbox]), select")) {
+  if (document.querySelector(":popover-open")) return; // Escape closes it.
+  if (event.target.matches("input:not([type=checkbox]), select, textarea")) {
     if (key === "escape" || (key === "enter" && event.target === note)) event.target.blur();
   } else if (Object.hasOwn(KEYS, key) && (!event.repeat || key === "j" || key === "k")) {
     event.preventDefault();
@@ -113,6 +122,13 @@ document.addEventListener("change", (event) => {
   showChoice();
 });
 
+// A second press while thousands are being judged would give every verdict twice.
+document.getElementById("confirm")?.addEventListener("submit", (event) => {
+  if (isLeaving) return event.preventDefault();
+  isLeaving = true;
+  event.submitter.setAttribute("aria-busy", "true");
+});
+
 review?.addEventListener("submit", (event) => {
   if (isLeaving) return event.preventDefault();
   isLeaving = true;
@@ -120,7 +136,8 @@ review?.addEventListener("submit", (event) => {
   tick(judged, true);
   // The cursor returns to the next row that the analyst has seen, never to one that has come in since.
   const next = cursor() && rows().slice(rows().indexOf(cursor())).find((row) => !row.querySelector(":checked"));
-  if (next) sessionStorage.setItem("cursor", next.dataset.ref);
+  const stays = event.submitter?.name === "label" ? next : cursor();
+  if (stays) sessionStorage.setItem("cursor", stays.dataset.ref);
 });
 
 addEventListener("pageshow", () => {
@@ -134,8 +151,8 @@ addEventListener("pageshow", () => {
 // What the last action did is said once, and not again on a reload.
 const address = new URL(location.href);
 if (address.searchParams.has("done")) {
-  for (const name of ["done", "count"]) address.searchParams.delete(name);
+  for (const name of ["done", "count", "skipped", "batch", "held"]) address.searchParams.delete(name);
   history.replaceState(null, "", address);
 }
 
-if (document.querySelector("[data-live]")) keepRefreshing();
+if (document.body.dataset.refreshS && document.querySelector("[data-live]:not(#history-status)")) keepRefreshing();

@@ -6,16 +6,18 @@ from datetime import UTC, datetime
 from itertools import islice
 
 import pytest
-import redis
 
 from schemas import AttackWaveAlert
 from streams.dashboard.session import COOKIE
+from streams.history.filters import term
 from streams.offline.simulation import demo_events
-from tests.support.api import clear_data, csrf_token, log_in, own_site, site_on
+from tests.support.api import log_in, own_site, site_on
 from tests.support.events import address, order, referred, signup
+from tests.support.pages import found, page, ref_of, refs, submit, words
+from tests.support.processes import eventually
 from tests.support.watching import with_engine
 
-PAGES = ["", "/reviews", "/search", "/figures", "/policy", "/lists", "/audit"]
+PAGES = ["", "/reviews", "/search", "/decisions", "/figures", "/policy", "/lists", "/audit"]
 MARKUP = "<img src=x onerror=alert(1)>\"'"
 POLICY = "rules: {HUGE_ORDER: {events: [order], when: event.amount > 90000000, points: 40, mode: shadow}}"
 
@@ -28,41 +30,31 @@ def site(tmp_path_factory):
         yield running
 
 
+@pytest.fixture(scope="module")
+def empty_site(tmp_path_factory):
+    with own_site(tmp_path_factory.mktemp("empty")) as running:
+        yield running
+
+
 @pytest.fixture
 def analyst(site):
     return site.logged_in()
 
 
-def page(analyst, path, **query):
-    return analyst.get(f"/dashboard{path}", params=query or None).raise_for_status().text
-
-
-def words(markup):
-    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", markup)).split())
-
-
-def refs(markup):
-    return re.findall(r'data-ref="(\w+)"', markup)
-
-
-def ref_of(analyst, event_id):
-    return refs(page(analyst, "/search", q=event_id))[0]
-
-
-def submit(analyst, path, **form):
-    return analyst.post(f"/dashboard{path}", data=form | {"csrf_token": csrf_token(analyst)})
+def one_of_each_form(links):
+    """Of links that differ only in a ref, an entity, a code or a time, one stands for all."""
+    varying = r"[0-9a-f]{22,}|(?<=value=).*|(?<!is%3A)(?<!label%3A)(?<=%3A)[^+&]+"
+    return list({re.sub(varying, "", link): link for link in sorted(links)}.values())
 
 
 @pytest.mark.parametrize("path", PAGES)
-def test_each_page_works_on_an_empty_store_under_a_strict_policy(site, analyst, path):
-    with redis.Redis.from_url(site.deployment.env["REDIS_URL"]) as store:
-        clear_data(store)
-    answer = analyst.get(f"/dashboard{path}")
+def test_each_page_works_on_an_empty_store_under_a_strict_policy(empty_site, path):
+    answer = empty_site.logged_in().get(f"/dashboard{path}")
     policy = answer.headers["Content-Security-Policy"]
     assert (answer.status_code, answer.headers["Cache-Control"]) == (200, "no-store")
     assert "default-src 'none'" in policy and "unsafe" not in policy
     assert 'class="empty"' in answer.text
-    assert not re.search(r'<style|\sstyle=|\son\w+=|<script(?![^>]*src=)|(src|href)="(?!/\w)', answer.text)
+    assert not re.search(r'<style|\sstyle=|\son\w+=|<script(?![^>]*src=)|(src|href)="(?![/#]\w)', answer.text)
 
 
 def test_the_session_is_a_guarded_cookie_that_ends_with_logout(site):
@@ -110,24 +102,38 @@ def test_a_login_needs_a_name_the_key_and_our_form(site, form, status):
     assert (log_in(client, **form).status_code, client.get("/dashboard").status_code) == (status, 303)
 
 
-def test_every_link_on_every_page_leads_somewhere_with_demo_traffic(site, analyst):
+def test_every_link_leads_somewhere_and_its_number_is_the_number_found(site, analyst):
     site.deployment.send(*islice(demo_events(1), 300))
     site.deployment.read("decisions", 300)
-    found = {link for path in PAGES for link in re.findall(r'href="(/dashboard[^"#]*)', page(analyst, path))}
-    assert sum("/decisions/" in link for link in found) > 40
-    assert {analyst.get(html.unescape(link)).status_code for link in found} == {200}
-    assert re.search(r'<rect class="block"', page(analyst, ""))
+    eventually(lambda: found(page(analyst, "/decisions")) >= 300)
+    flagged = refs(page(analyst, "/reviews", state="open"))
+    submit(analyst, "/reviews", label="legit", ref=flagged[:2])
+    submit(analyst, "/reviews", label="fraud", ref=flagged[2:5])
+    eventually(lambda: not any(site.admin.get("/api/v1/admin/health").json()["consumer_lag"].values()))
+
+    pages = [page(analyst, path) for path in (*PAGES, f"/decisions/{flagged[0]}")]
+    entities = dict(reversed(re.findall(r'href="/dashboard/entities/(\w+)([^"#]*)', pages[-1] + pages[0])))
+    pages += [analyst.get(f"/dashboard/entities/{name}{query}").text for name, query in entities.items()]
+    assert re.search(r'<rect class="block"', pages[0]) and {"ip", "subnet", "user", "email"} <= set(entities)
+
+    markup = "".join(pages)
+    counts = dict(re.findall(r'href="([^"]*)" data-count="([1-9]\d*)"', markup))
+    links = one_of_each_form(counts)
+    assert len(links) > 30
+    assert [link for link in links if found(analyst.get(html.unescape(link)).text) != int(counts[link])] == []
+    links = one_of_each_form(set(re.findall(r'href="(/dashboard[^"#]*)', markup)) - set(counts))
+    assert [link for link in links if analyst.get(html.unescape(link)).status_code != 200] == []
 
 
 def test_search_finds_by_whatever_is_pasted(site, analyst):
     known = {"email": "wen.li+shop@gmail.com", "ip_address": "198.51.100.7", "device_fingerprint": "device-wen"}
+    known["occurred_at"] = datetime.now(UTC).isoformat()  # The history keeps no address beyond its retention.
     site.score(signup(1, **known))
     site.score(order(1, **known))
     both = {ref_of(analyst, "s1"), ref_of(analyst, "o1")}
-    for text in (" WenLi@gmail.com ", "u1", "198.51.100.7", "device-wen"):
+    for text in (" WenLi@gmail.com ", "u1", "198.51.100.7", "198.51.100.0/24", "device-wen"):
         assert set(refs(page(analyst, "/search", q=text))) == both
     assert refs(page(analyst, "/search", q="order-1")) == [ref_of(analyst, "o1")]
-    assert refs(page(analyst, "/search", q="198.51.100.0/24")) == [ref_of(analyst, "s1")]
     assert "Nothing found" in page(analyst, "/search", q="wen")
 
 
@@ -137,7 +143,7 @@ def test_a_decisions_page_explains_its_score_and_shows_who_shares_its_device(sit
     text = words(page(analyst, f"/decisions/{ref_of(analyst, 's3')}"))
     assert "DISPOSABLE_DOMAIN mailinator.com is a throwaway mail service +90" in text
     assert re.search(r"SELF_REFERRAL .* \+35 Caps and lists The total stops at 100\. -25", text)
-    assert f"1 more with this device 0 Allow {address(2)}" in text
+    assert f"1 decision of others with this device 0 Allow {address(2)}" in text
 
 
 def test_the_policy_page_counts_shadow_hits(site, analyst):
@@ -152,10 +158,10 @@ def test_a_bulk_verdict_leaves_the_queue_at_once_and_enters_the_audit_trail(site
     chosen = [ref_of(analyst, "s5"), ref_of(analyst, "s6")]
     answer = submit(analyst, "/reviews", label="fraud", ref=chosen, note="one ring", back="/dashboard/reviews?page=9")
     assert "2 decisions marked as fraud" in analyst.get(answer.headers["Location"]).text
-    still_open = refs(page(analyst, "/reviews"))
+    still_open = refs(page(analyst, "/reviews", state="open"))
     assert ref_of(analyst, "s7") in still_open and not set(chosen) & set(still_open)
-    assert set(refs(page(analyst, "/reviews", state="fraud", kind="signup"))) == set(chosen)
-    assert f"Ana Fraud {address(5, 'mailinator.com')} Signup 90 one ring" in words(page(analyst, "/audit"))
+    assert set(refs(page(analyst, "/reviews", state="fraud", kind="signup"))) >= set(chosen)
+    assert "Ana Fraud 2 decisions one ring" in words(page(analyst, "/audit"))
     sent = site.deployment.read("feedback", 2, where=lambda feedback: feedback["note"] == "one ring")
     assert {(each["target_event_id"], each["reviewer"]) for each in sent} == {("s5", "Ana"), ("s6", "Ana")}
 
@@ -182,15 +188,29 @@ def test_users_text_is_escaped_on_every_page(site):
     ref = ref_of(analyst, MARKUP)
     submit(analyst, "/reviews", label="legit", ref=ref, note=MARKUP)
     submit(analyst, "/lists", list="allow", kind="user", value=MARKUP, note=MARKUP)
-    query = dict.fromkeys(("q", "containing", "next", "count", "done"), MARKUP) | {"state": "legit"}
-    for path in (*PAGES, "/login", f"/decisions/{ref}"):
-        markup = page(analyst, path, **query)
+    submit(analyst, "/claims", ref=ref, note=MARKUP)
+    query = dict.fromkeys(("q", "containing", "next", "count", "batch", "held", "back", "value", "note"), MARKUP)
+    query |= {"state": "legit", "done": "fraud", "filter": term("user", MARKUP)}
+    asked = [(path, query) for path in (*PAGES, "/login", f"/decisions/{ref}", "/verdicts", "/entities/user")]
+    for path, parameters in [*asked, ("/lists/new", query | {"list": "block", "kind": "user"})]:
+        markup = page(analyst, path, **parameters)
         assert "<img src=x" not in markup and "\u202e" not in markup and "&lt;img src=x" in markup
+    refused = analyst.get("/dashboard/decisions", params={"filter": f"action:{MARKUP}"})
+    assert refused.status_code == 400 and "<img src=x" not in refused.text
 
 
 @pytest.mark.parametrize(
     ("path", "status"),
-    [("/nowhere", 404), ("/decisions/zz", 404), (f"/decisions/{'0' * 22}", 404), ("/reviews?page=0", 400), ("/", 303)],
+    [
+        ("/nowhere", 404),
+        ("/decisions/zz", 404),
+        (f"/decisions/{'0' * 22}", 404),
+        ("/reviews?page=0", 400),
+        ("/", 303),
+        ("/entities/shoe?value=1", 404),
+        ("/entities/ip?value=x", 400),
+        ("/entities/user", 400),
+    ],
 )
 def test_a_wrong_address_gets_a_page(analyst, path, status):
     answer = analyst.get(f"/dashboard{path}")
@@ -204,7 +224,7 @@ def test_a_surges_wave_shows_its_cohort_as_text_and_those_let_in(site, analyst):
     wave = {"dimension": "device", "key": "cohort:coupons", "count": 3, "top_reasons": {}, "accounts": []}
     wave |= {"window_start": now, "window_end": now, "cohort": cohort | {"let_in": let_in}}
     alert = AttackWaveAlert(alert_id="surge", timestamp=now, data=wave)
-    with_engine(site.deployment, lambda engine: engine.board.note_wave(alert))
+    with_engine(site.deployment, lambda engine: engine.waves.note(alert))
     overview = page(analyst, "")
     assert "<img src=x" not in overview
     assert f"Surge {MARKUP}" in words(overview) and "1 let in before: early-bird" in words(overview)
