@@ -103,7 +103,8 @@ class ReviewReviser:
         # Feedback that waited belongs in its target's outcome, even if we apply it before the target's process does.
         has_waited = await self._is_waiting(key, pending)
         outcome = await self._apply(targets[0], pending, has_waited) if len(targets) == 1 else _AMBIGUOUS
-        await waiting.remove(self.store, key, pending)
+        if has_waited:
+            await waiting.remove(self.store, key, pending)
         return outcome
 
     async def apply_report(self, report: StripeFraudReport) -> Outcome:

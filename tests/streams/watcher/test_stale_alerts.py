@@ -1,7 +1,9 @@
 """A first start on topics that hold old events."""
 
+import json
 import time
 
+from streams.watcher.delivery.age import happened_at
 from tests.support import events
 from tests.support.processes import eventually
 from tests.support.watching import flagged, wait_until_watched
@@ -40,3 +42,9 @@ def test_old_events_are_decided_and_page_nobody_until_they_are_replayed(embedded
     assert deployment.run("dead-letters", "replay", "--code", "stale_alert").returncode == 0
     eventually(lambda: len(posted()) == 12)
     assert ("attack_wave", "old") in posted()
+
+
+def test_the_alert_of_an_undo_is_as_old_as_the_undo():
+    long_ago = "2020-01-01T00:00:00Z"
+    decision = {"occurred_at": long_ago, "review": {"at": long_ago}, "withdrawal": {"at": "2026-01-01T00:00:00Z"}}
+    assert happened_at(json.dumps({"data": decision}).encode()).year == 2026

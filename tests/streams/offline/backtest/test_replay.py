@@ -76,6 +76,12 @@ async def test_feedback_and_disputes_in_the_file_label_the_first_decision():
     assert (report.events, report.fraud, report.recall, report.auc) == (2, 2, 0, None)
 
 
+async def test_a_verdict_that_was_withdrawn_labels_nothing():
+    verdicts = [feedback(target, "fraud", verdict_batch_id="b1") for target in ("s0", "s1")]
+    report, _ = await backtest(signup(0), signup(1), *verdicts, feedback("s0", None, 10**6, withdraws_batch_id="b1"))
+    assert (report.events, report.fraud) == (2, 1)
+
+
 async def test_a_checkout_session_is_replayed_and_not_counted_as_an_event():
     session = {"id": "cs_0", "payment_intent": "pi_0", "client_reference_id": "u0"}
     linking = stripe_event("evt_session", "checkout.session.completed", session, 5)

@@ -88,6 +88,15 @@ def test_feedback_labels_its_target_and_is_replayed_unless_it_changes_nothing():
     ]
 
 
+def test_a_verdict_that_was_withdrawn_labels_nothing():
+    verdicts = [
+        feedback("o160", "legit", 8 * DAY),
+        feedback("o160", "fraud", 9 * DAY, verdict_batch_id="b1"),
+        feedback("o160", None, 10 * DAY, withdraws_batch_id="b1"),
+    ]
+    assert examples(labelled(unlabelled=1) + verdicts).labels["order", "o160"] == "legit"
+
+
 def entities(added, **fields):
     candidates = candidates_for(examples(labelled(**fields)), added, local_policy(Settings.load()))
     return {table["by"] for table in candidates.tables.values()}
