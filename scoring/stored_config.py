@@ -23,7 +23,7 @@ class _Heads(NamedTuple):
     lists: bytes = b""
 
     def show_a_loss_since(self, earlier: "_Heads") -> bool:
-        is_another_store = bool(earlier.marker) and self.marker != earlier.marker
+        is_another_store = bool(earlier.marker) and not marker.is_same_store(earlier.marker, self.marker)
         return is_another_store or any(before and not now for before, now in zip(earlier, self, strict=True))
 
 
@@ -43,6 +43,8 @@ class StoredConfig:
             if heads.show_a_loss_since(self._heads):
                 await self._recover()
                 heads = await self._read_heads()
+            if heads.marker != self._heads.marker:
+                await marker.check(self._store)
             await self._policies.follow(heads.policy)
             await self._lists.follow(heads.lists)
             self._heads = heads

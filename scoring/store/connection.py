@@ -42,7 +42,7 @@ _NEEDED_ACL = "~fs:* +@read +@write +@scripting +@connection +time"
 class Store:
     """Every method raises `StoreUnavailable` for a failure that waiting can mend.
 
-    The methods keep every key within the namespace, so a script must take all its keys from `KEYS`. `client` knows
+    The methods keep every key within the namespace, so a script must derive all its keys from `KEYS`. `client` knows
     no namespace, and is only for questions about the server.
     """
 
@@ -51,6 +51,8 @@ class Store:
         self.where = where
         self.is_cluster = isinstance(client, RedisCluster)
         self.namespace = prefix.namespace if prefix else None
+        self.format_version = 1
+        """As `marker.check` last found it."""
         self._prefix = prefix
 
     def without_namespace(self) -> "Store":

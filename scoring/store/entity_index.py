@@ -1,6 +1,6 @@
-"""The entity index: for each account, inbox, phone, device, IP, card, order, referrer and charge, its events.
+"""The entity index: for each account, inbox, phone, device, IP, order, referrer and charge, its events.
 
-It serves search, linked accounts, erasure, and the rules that ask which events came before. It holds only hashes.
+It serves the rules that ask which events came before, joins, a wave's accounts and erasure. It holds only hashes.
 Its entries expire by the time of writing and not by event time, as the decisions that they lead to do.
 """
 
@@ -23,6 +23,7 @@ _IN_CHARGE_INDEX = ("user_id", "email", "device_fingerprint", "card_fingerprint"
 LABELLED = (*_IN_CHARGE_INDEX, "phone")
 """The entities that confirmed fraud labels."""
 INDEXED = (*LABELLED, "ip_address", "order_id", "referrer_id")
+"""Only release 0.1 indexes cards, but erasure must still clear what it wrote."""
 REFERRED = ("user_id", "email")
 """The entities that have an index of the times that they were referred. Its values are the tags of accounts."""
 

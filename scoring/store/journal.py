@@ -201,6 +201,7 @@ async def replace(store: Store, key: bytes, shape: Shape, entry_id: bytes, value
     def with_value(entry: bytes) -> bytes:
         return entry[:VALUE_OFFSET] + value if entry[ID_OFFSET:VALUE_OFFSET] == entry_id else entry
 
+    await operations.move_to_own_keys(store, [key])
     await operations.update(store, key, lambda data: b"".join(map(with_value, _entries(data, shape))))
 
 
@@ -208,6 +209,7 @@ async def remove(store: Store, key: bytes, shape: Shape, ids: set[bytes]) -> Non
     def without(data: bytes) -> bytes:
         return b"".join(entry for entry in _entries(data, shape) if entry[ID_OFFSET:VALUE_OFFSET] not in ids)
 
+    await operations.move_to_own_keys(store, [key])
     await operations.update(store, key, without)
 
 

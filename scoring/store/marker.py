@@ -1,20 +1,30 @@
-"""The key that says which format the store has, which secret its hashes were made with, and which store it is."""
+"""The key that says which format the store has, which secret its hashes were made with, and which store it is.
+
+Format 1 is what release 0.1 reads and writes. Format 2 adds packed journals and a further layout of records, and holds
+whatever format 1 wrote as it is.
+"""
 
 import json
 import logging
+import math
 import time
 import uuid
 
 from scoring.errors import ConfigurationError, StoreUnavailable
+from scoring.store import operations, packing
 from scoring.store.connection import Store
 from scoring.store.keys import Hasher
 
 log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The newest that this release can use."""
 KEY = b"fs:{config}format"
 
 _NAMESPACE_IS_NEW_FOR_S = 7 * 86_400
+_OPEN_TO_OLD_RELEASES_FOR_S = 86_400
+"""A store can be new or emptied in the middle of an upgrade, so it starts in the format that every release knows."""
+_WRITTEN_BY_FIRST_RELEASE = b"fs:{board}recent"
 
 
 async def check(store: Store, hasher: Hasher | None = None) -> bool:
@@ -33,6 +43,7 @@ async def check(store: Store, hasher: Hasher | None = None) -> bool:
             f"HASH_SECRET is not the one that the store at {store.where} was written with, so every count would "
             "silently start again; restore that secret, or use an empty store or a new NAMESPACE"
         )
+    store.format_version = theirs["version"]
     return True
 
 
@@ -40,12 +51,41 @@ async def claim(store: Store, hasher: Hasher) -> None:
     """Check the store, and mark it as ours if it is new."""
     while not await check(store, hasher):
         # The id tells a running process that the store was emptied, even if another has marked it again since.
-        ours = {"version": FORMAT_VERSION, "secret_check": _secret_check(hasher), "store_id": uuid.uuid4().hex}
+        ours = {"version": 1, "secret_check": _secret_check(hasher), "store_id": uuid.uuid4().hex}
+        ours["upgrade_at_s"] = int(time.time()) + _OPEN_TO_OLD_RELEASES_FOR_S
         if store.namespace:
             ours["created_at_s"] = int(time.time())
         await store.command("SET", KEY, json.dumps(ours), "NX")
     if why := await why_namespace_looks_unintended(store, hasher):
         log.warning("%s", why)
+
+
+async def upgrade(store: Store) -> None:
+    """Move a marked store to the newest format, for good. Release 0.1 will not start on it, and must not be running."""
+
+    def with_newest_version(stored: bytes) -> bytes:
+        if not stored or json.loads(stored)["version"] >= FORMAT_VERSION:
+            return stored
+        return json.dumps(json.loads(stored) | {"version": FORMAT_VERSION}).encode()
+
+    if store.format_version < FORMAT_VERSION:
+        await operations.update(store, KEY, with_newest_version)
+        if await check(store):
+            await packing.sweep(store)
+            log.info("The store now has format %d", FORMAT_VERSION)
+
+
+async def is_upgrade_due(store: Store) -> bool:
+    """Whether the store moves to the newest format unasked: it is a day old, and release 0.1 has had no part in it."""
+    stored, has_old_writer = await store.pipeline([("GET", KEY), ("EXISTS", _WRITTEN_BY_FIRST_RELEASE)])
+    if stored is None or has_old_writer:
+        return False
+    return bool(time.time() >= json.loads(stored).get("upgrade_at_s", math.inf))
+
+
+def is_same_store(earlier: bytes, later: bytes) -> bool:
+    """Whether two values of the marker differ in their format at most."""
+    return bool(earlier and later and json.loads(earlier) | {"version": 0} == json.loads(later) | {"version": 0})
 
 
 async def why_namespace_looks_unintended(store: Store, hasher: Hasher) -> str | None:

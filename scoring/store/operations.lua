@@ -1,5 +1,5 @@
 -- Runs a list of operations, the nth on KEYS[n], and returns their results. Both lists travel as MessagePack.
--- A swap is described in operations.py, and a journal in journal.py.
+-- A swap is described in operations.py, and a journal in journal.py. This follows packing.lua.
 
 local APPEND_FROM = 1024 -- APPEND doubles a string's allocation, so short journals are rewritten instead.
 
@@ -19,14 +19,22 @@ end
 
 -- Returns the old entries in reach and the added ones, or 0 when there is no old one to tell of.
 local function journal_op(key, width, retention, capacity, since, entries)
-  local journal
-  if #entries == width then
+  local hash, field, directory = place_of(key)
+  local journal, packed
+  if #entries == width and not hash then
     -- Most keys are new, and then one command does it all.
     journal = redis.call('SET', key, entries, 'EX', retention, 'NX', 'GET')
     if not journal then return 0 end
   else
-    journal = redis.call('GET', key) or ''
+    journal = redis.call('GET', key)
   end
+  local may_pack = hash and not journal
+  if may_pack then packed = read_packed(hash, field) end
+  if may_pack and not packed and #entries == width and width <= MOST_PACKED_BYTES then
+    write_packed(hash, field, directory, entries, retention)
+    return 0
+  end
+  journal = journal or packed or ''
   local count = #journal / width
   local mark, stale = 0, 0
   if count > 0 then
@@ -47,7 +55,10 @@ local function journal_op(key, width, retention, capacity, since, entries)
   end
   added = table.concat(added)
   if #added > 0 then
-    if stale == 0 and #journal >= APPEND_FROM then
+    if packed then delete_packed(hash, field) end
+    if may_pack and #journal + #added <= MOST_PACKED_BYTES then
+      write_packed(hash, field, directory, journal .. added, retention)
+    elseif stale == 0 and #journal >= APPEND_FROM then
       redis.call('APPEND', key, added)
       redis.call('EXPIRE', key, retention)
     else
@@ -56,6 +67,16 @@ local function journal_op(key, width, retention, capacity, since, entries)
   end
   if since < 0 then return 0 end
   return {string.sub(journal, seek(journal, width, since) * width + 1), added}
+end
+
+local function move_to_own_key(key)
+  local hash, field = place_of(key)
+  if hash then
+    local journal, ttl = read_packed(hash, field)
+    if ttl then redis.call('SET', key, journal, 'EX', ttl, 'NX') end
+    if journal then delete_packed(hash, field) end
+  end
+  return true
 end
 
 local function swap(key, expected, value, ttl)
@@ -73,7 +94,9 @@ end
 
 local results = {}
 for n, op in ipairs(cmsgpack.unpack(ARGV[1])) do
-  if #op == 3 then
+  if #op == 0 then
+    results[n] = move_to_own_key(KEYS[n])
+  elseif #op == 3 then
     results[n] = swap(KEYS[n], unpack(op))
   else
     results[n] = journal_op(KEYS[n], unpack(op))

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import msgpack
 
+from scoring.store import packing
 from scoring.store.connection import Store
 from scoring.store.script import Script
 
 KEEP_TTL = 0
 
-_SCRIPT = Script(files(__package__).joinpath("operations.lua").read_text())
+_SCRIPT = Script(packing.FUNCTIONS + files(__package__).joinpath("operations.lua").read_text())
 _MOST_PER_CALL = 2000  # Redis serves nobody else while a script runs.
 
 
@@ -46,6 +47,17 @@ async def update(store: Store, key: bytes, change: Callable[[bytes], bytes], ttl
             return
 
 
+async def move_to_own_keys(store: Store, keys: Sequence[bytes]) -> None:
+    """Unpack those of the keys that are packed journals, so that ordinary commands reach them. Each keeps its expiry."""
+    await run(store, keys, [()] * len(keys))
+
+
+async def delete_all(store: Store, keys: Sequence[bytes]) -> int:
+    """Packed journals too. Returns how many of the keys held something."""
+    await move_to_own_keys(store, keys)
+    return sum(await store.pipeline([("DEL", key) for key in keys]))
+
+
 async def run(store: Store, keys: Sequence[bytes], operations: Sequence[Sequence[Any]]) -> list[Any]:
     """Run the nth operation of `operations.lua` on the nth key."""
     groups = _groups(store, keys)
@@ -53,6 +65,10 @@ async def run(store: Store, keys: Sequence[bytes], operations: Sequence[Sequence
         ([keys[n] for n in group], [msgpack.packb([operations[n] for n in group], use_bin_type=False)])
         for group in groups
     ]
+    if store.is_cluster:
+        # While a slot moves, a call that names the directory waits, where it might else miss a hash on the other node.
+        for named, _ in calls:
+            named.append(packing.directory_key(named[0]))
     replies = await _SCRIPT.run(store, calls)
     return _in_order(groups, [msgpack.unpackb(reply, raw=True) for reply in replies])
 

@@ -12,7 +12,7 @@ import zstandard
 from schemas import Decision
 from scoring.store import operations
 from scoring.store.connection import Store
-from scoring.store.keys import DIGEST_BYTES, Hasher, key_name
+from scoring.store.keys import DIGEST_BYTES, Hasher, key_name, parts_of
 
 TYPE_OF_LETTER = {b"s": "signup", b"o": "order", b"p": "payment"}
 """The last byte of a ref. Every other type has `x`."""
@@ -21,13 +21,22 @@ FORGOTTEN = b"\0"
 """Takes the place of an erased record, so that a replay cannot bring it back."""
 KEY_PATTERN = b"fs:{??}d*"
 
-# Text that most decisions share. It is part of the stored format: a change to it makes every record unreadable.
-_DICTIONARY = zstandard.ZstdCompressionDict(
-    files(__package__).joinpath("record_dictionary.bin").read_bytes(), zstandard.DICT_TYPE_RAWCONTENT
-)
-_COMPRESSOR = zstandard.ZstdCompressor(level=3, dict_data=_DICTIONARY, write_dict_id=False)
-_DECOMPRESSOR = zstandard.ZstdDecompressor(dict_data=_DICTIONARY)
-_LAYOUT = b"\1"
+# What most decisions share, by the layout that a record's first byte names. The first is plain text, and the second was
+# trained by zstd on synthetic decisions. A change to either makes its records unreadable: add a layout instead.
+DICTIONARIES = {
+    layout: zstandard.ZstdCompressionDict(files(__package__).joinpath(name).read_bytes(), kind)
+    for layout, name, kind in (
+        (1, "record_dictionary.bin", zstandard.DICT_TYPE_RAWCONTENT),
+        (2, "record_dictionary_2.bin", zstandard.DICT_TYPE_FULLDICT),
+    )
+}
+_COMPRESSORS = {
+    layout: zstandard.ZstdCompressor(level=3, dict_data=dictionary, write_dict_id=False)
+    for layout, dictionary in DICTIONARIES.items()
+}
+_DECOMPRESSORS = {
+    layout: zstandard.ZstdDecompressor(dict_data=dictionary) for layout, dictionary in DICTIONARIES.items()
+}
 
 
 class StoredRevision(NamedTuple):
@@ -47,9 +56,11 @@ class DecisionRecord:
     revisions: tuple[StoredRevision, ...]
     unfinished: bytes = b""
     """While look-ups are pending: the event and its stored state, so that nothing is counted again."""
+    layout: int = 1
+    """The format that the store had when the record was first written."""
 
     def pack(self) -> bytes:
-        return _LAYOUT + _COMPRESSOR.compress(
+        return bytes([self.layout]) + _COMPRESSORS[self.layout].compress(
             msgpack.packb((self.written_at_s, self.scope, self.revisions, self.unfinished))
         )
 
@@ -57,8 +68,9 @@ class DecisionRecord:
     def unpack(cls, value: bytes) -> "DecisionRecord | None":
         if value in (b"", FORGOTTEN):
             return None
-        written_at_s, scope, revisions, unfinished = msgpack.unpackb(_DECOMPRESSOR.decompress(value[1:]))
-        return cls(written_at_s, scope, tuple(StoredRevision(*revision) for revision in revisions), unfinished)
+        layout = value[0]
+        written_at_s, scope, revisions, unfinished = msgpack.unpackb(_DECOMPRESSORS[layout].decompress(value[1:]))
+        return cls(written_at_s, scope, tuple(StoredRevision(*revision) for revision in revisions), unfinished, layout)
 
     def latest(self) -> Decision:
         """The revision in force."""
@@ -90,6 +102,11 @@ def ref_of_job(job_id: str) -> bytes | None:
 
 def record_key(ref: bytes) -> bytes:
     return key_name(b"d" + ref[-1:], ref[:-1])
+
+
+def ref_of_key(key: bytes) -> bytes:
+    family, digest = parts_of(key)
+    return digest + family[-1:]
 
 
 async def read_records(store: Store, refs: Sequence[bytes]) -> list[DecisionRecord | None]:

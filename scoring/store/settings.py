@@ -26,6 +26,9 @@ class StoreSettings(EnvSettings):
     """How long a silent store is waited for, before a retry."""
     hash_secret: SecretStr | None = None
     """Keys the hashes in the store. Required outside `ENVIRONMENT=dev`, and fixed for the life of the store."""
+    store_format: int | None = Field(default=None, ge=1, le=2)
+    """`2` moves the store, for good, to a format that takes half the memory and that release 0.1 cannot use. Unset, a
+    new store moves after a day, and one of 0.1 stays. With `1`, this process moves none."""
 
     decision_retention_days: Days = 35
     """How long decisions are kept. Keep it above the retention of the input topics, and Stripe's 30 days of resends."""

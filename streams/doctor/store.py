@@ -35,7 +35,7 @@ async def check_store(settings: Settings) -> AsyncIterator[Finding]:
         except FraudstreamError as error:
             yield Finding("FAIL", "stored data", str(error))
             return
-        yield Finding("ok", "stored data", f"format {marker.FORMAT_VERSION}" if is_marked else "the store is new")
+        yield Finding("ok", "stored data", _format_of(store) if is_marked else "the store is new")
         if hasher and (why := await marker.why_namespace_looks_unintended(store, hasher)):
             yield Finding("warn", "namespace", why)
         for loss in await recent_losses(store):
@@ -89,3 +89,9 @@ def _server(info: dict[str, Any], is_configurable: bool) -> Iterator[Finding]:
         share = info["used_memory"] / limit
         advice = "workers stop when it is full; raise `maxmemory` or shorten DECISION_RETENTION_DAYS"
         yield expect(share < _FULL_ENOUGH, "memory", f"{share:.0%} used", f"{share:.0%} used, and {advice}", "warn")
+
+
+def _format_of(store: Store) -> str:
+    if store.format_version == marker.FORMAT_VERSION:
+        return f"format {store.format_version}"
+    return f"format {store.format_version}; STORE_FORMAT=2 saves memory, once no process of release 0.1 is left"

@@ -46,7 +46,7 @@ def open_indexes(
         entry = head + _account_value(context) if entity == "user_id" else by_account
         if entity in to_read:
             opened.of[entity] = batch.open(index_key(digest), shapes.of[entity], EVERYTHING, entry)
-        else:
+        elif _is_indexed_by(entity, facts.event_type):
             batch.record(index_key(digest), shapes.of[entity], entry)
     if context.customer:
         customer = index_key(hasher.entity("user_id", context.customer))
@@ -80,6 +80,11 @@ def read_links(hasher: Hasher, context: ScoringContext, opened: OpenIndexes) -> 
     if opened.attempt:
         charges = (entry.id for entry in opened.attempt.latest() if Attempt.unpack(entry.value).is_charge)
         context.earlier_charge = next(charges, None)
+
+
+def _is_indexed_by(entity: str, event_type: str) -> bool:
+    """Nothing looks for a card's events, and an order's id is looked up only to find the order."""
+    return entity != "card_fingerprint" and (entity != "order_id" or event_type == "order")
 
 
 def _account_value(context: ScoringContext) -> bytes:

@@ -117,7 +117,8 @@ class CheckoutReviser:
         order = (await self.joiner.stored_orders([key])).get(key)
         if order is None or checkout.occurred_at - order.occurred_at > _ORDER_PRECEDES_BY:
             return "user_id"
-        is_account = await self.store.command("EXISTS", index_key(self.hasher.entity("user_id", reference)))
+        account = index_key(self.hasher.entity("user_id", reference))
+        is_account = bool(await journal.read(self.store, account, self.shapes.of["user_id"]))
         return None if is_account and order.user_id != reference else "order_id"
 
     async def _payments_of(self, checkout: StripeCheckout, link: CheckoutLink, scope: str) -> list[bytes]:
