@@ -14,7 +14,7 @@ run: $(INSTALLED)
 test: $(INSTALLED_DEV)
 	$(PYTEST) -m "not system"
 
-# Needs Java 17, Maven, Redis and Chromium: docs/contributing.md lists the packages.
+# Needs Java 17, Maven, Redis, PostgreSQL and Chromium: docs/contributing.md lists the packages.
 test-system: $(INSTALLED_DEV)
 	$(PYTEST) -m system
 

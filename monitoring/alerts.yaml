@@ -28,6 +28,12 @@ groups:
         labels: {severity: page}
         annotations:
           summary: "{{ $labels.topic }} has a backlog that does not shrink. Add workers, up to one for each partition."
+      - alert: FraudstreamHistoryBehind
+        expr: fraudstream_history_behind_seconds > 300
+        for: 10m
+        labels: {severity: ticket}
+        annotations:
+          summary: "The dashboard is over five minutes behind. Scoring goes on. `fraudstream doctor` checks the database."
       - alert: FraudstreamSlowDecisions
         expr: histogram_quantile(0.99, sum by (le) (rate(fraudstream_latency_seconds_bucket{topic!~".*enrichment"}[5m]))) > 2.5
         for: 15m

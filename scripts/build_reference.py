@@ -1,4 +1,4 @@
-"""Writes the docs' tables of settings, metrics, rules and event fields from the code. Run it with `make docs`.
+"""Writes the docs' tables of settings, metrics, rules, event fields and filter terms from the code.
 
 Each table replaces what stands between its page's two `generated` comments.
 """
@@ -24,6 +24,7 @@ from scoring.policy.compiled import Policy
 from scoring.policy.defaults import default_layer
 from scoring.policy.settings import Overrides
 from scoring.rules.registry import RULES
+from streams.history.filters import TERMS
 from streams.kafka.settings import KafkaSettings
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -163,6 +164,7 @@ def pages() -> dict[Path, str]:
     """Each page as it should be."""
     parts = {DOCS / "settings.md": settings(), DOCS / "metrics.md": metrics(), DOCS / "rules.md": rules()}
     parts[DOCS / "events.md"] = events()
+    parts[DOCS / "history.md"] = table(("Term", "Its value"), ((f"`{name}:`", text) for name, text in TERMS.items()))
     return {path: _with(path.read_text(), part) for path, part in parts.items()}
 
 

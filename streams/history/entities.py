@@ -5,11 +5,9 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from schemas import Decision
 from scoring.entities.placeholders import Placeholders
 from streams.history.filters import ENTITY_TERMS
-from streams.history.search import Breakdown
-from streams.history.tally import is_flagged
+from streams.history.search import Breakdown, Item
 
 MOST_READ = 1000
 IMPACT_DAYS = 7
@@ -51,24 +49,25 @@ class Impact(NamedTuple):
 
 
 def summarise(
-    name: str, whole: Breakdown, first: Decision | None, latest: Sequence[Decision], placeholders: Placeholders
+    name: str, whole: Breakdown, first: Item | None, latest: Sequence[Item], placeholders: Placeholders
 ) -> EntitySummary:
     """`latest` is newest first."""
     days: dict[datetime, Counter[str]] = defaultdict(lambda: Counter(ALLOW=0, CHALLENGE=0, BLOCK=0))
     events: dict[str, Counter[str]] = {other: Counter() for other in _LINKING if other != name}
     flagged: Counter[tuple[str, str]] = Counter()
-    for decision in latest:
+    for item in latest:
+        decision = item.decision
         day = decision.occurred_at.astimezone(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
         days[day][decision.risk_summary.action] += 1
         entities = placeholders.entities_of(decision)
         for other, seen in events.items():
             if value := entities.get(ENTITY_TERMS[other]):
                 seen[value] += 1
-                flagged[other, value] += is_flagged(decision)
+                flagged[other, value] += item.is_flagged
     return EntitySummary(
         breakdown=whole,
-        first_seen=first.occurred_at if first else None,
-        last_seen=latest[0].occurred_at if latest else None,
+        first_seen=first.decision.occurred_at if first else None,
+        last_seen=latest[0].decision.occurred_at if latest else None,
         days=[Day(start, dict(by_action)) for start, by_action in sorted(days.items())],
         linked={
             other: [Linked(value, n, flagged[other, value]) for value, n in seen.most_common(_MOST_LINKED)]

@@ -92,8 +92,8 @@ class History:
         """`name` is one of `filters.ENTITY_TERMS`."""
         selection, read = await self._selection(term(name, value)), self.database.read
         whole = await read(search.breakdown, selection)
-        first = [each.decision for each in (await read(search.page, selection, "oldest", 0, 1)).items]
-        latest = [each.decision for each in (await read(search.page, selection, "newest", 0, entities.MOST_READ)).items]
+        first = (await read(search.page, selection, "oldest", 0, 1)).items
+        latest = (await read(search.page, selection, "newest", 0, entities.MOST_READ)).items
         placeholders = self._engine.policy.placeholders
         return await asyncio.to_thread(entities.summarise, name, whole, next(iter(first), None), latest, placeholders)
 

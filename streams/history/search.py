@@ -41,6 +41,8 @@ class Item(NamedTuple):
     claim: Claim | None
     notes: int
     """How many it has."""
+    is_flagged: bool
+    """By the engine, before any review."""
 
 
 class Page(NamedTuple):
@@ -165,7 +167,7 @@ def next_events(
     return events, (rows[-1].occurred_us, rows[-1].id) if len(rows) == limit else None
 
 
-_SHOWN = [decisions.c[name] for name in ("id", "ref", "revision", "state", "occurred_us")]
+_SHOWN = [decisions.c[name] for name in ("id", "ref", "revision", "state", "is_flagged", "occurred_us")]
 
 
 def _ordered(connection: Connection, selection: Selection, order: Order, total: int) -> Select[Any]:
@@ -228,6 +230,6 @@ def _items(connection: Connection, rows: Sequence[Any], now_us: int) -> list[Ite
     ids = [row.id for row in rows]
     claims, notes = claims_of(connection, ids, now_us), count_notes(connection, ids)
     return [
-        Item(row.ref, decision, row.state or None, claims.get(row.id), notes.get(row.id, 0))
+        Item(row.ref, decision, row.state or None, claims.get(row.id), notes.get(row.id, 0), row.is_flagged)
         for row, decision in zip(rows, latest, strict=True)
     ]

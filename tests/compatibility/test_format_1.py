@@ -39,7 +39,9 @@ async def scorer(redis_url):
 def without_additions(written, sample):
     if isinstance(sample, dict):
         return {name: without_additions(written[name], value) for name, value in sample.items()}
-    return list(map(without_additions, written, sample)) if isinstance(sample, list) else written
+    if isinstance(sample, list):
+        return [without_additions(*pair) for pair in zip(written, sample, strict=True)]
+    return written
 
 
 @pytest.mark.parametrize(

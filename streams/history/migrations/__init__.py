@@ -1,1 +1,0 @@
-"""Alembic's migrations. `streams.history.schema` runs them."""
