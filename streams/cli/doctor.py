@@ -28,6 +28,7 @@ async def _examine(settings: Settings) -> int:
     from streams.doctor.configuration import check_datasets, check_policy, check_secrets
     from streams.doctor.history import check_history
     from streams.doctor.resolver import check_resolver
+    from streams.doctor.sign_in import check_sign_in
     from streams.doctor.sources import check_sources
     from streams.doctor.store import check_store
 
@@ -37,6 +38,7 @@ async def _examine(settings: Settings) -> int:
         "store": check_store,
         "history": check_history,
         "secrets": check_secrets,
+        "sign-in": check_sign_in,
         "policy": check_policy,
         "data": check_datasets,
         "dns": check_resolver,

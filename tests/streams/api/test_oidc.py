@@ -3,6 +3,7 @@
 import base64
 import json
 import ssl
+from pathlib import Path
 from urllib.parse import parse_qsl, urlsplit
 
 import pytest
@@ -10,11 +11,13 @@ import trustme
 from joserfc import jwt
 from joserfc.jwk import ECKey, OctKey
 
+from scoring import Settings
 from scoring.errors import ConfigurationError
 from streams.api.oidc.claims import name_in, role_in
 from streams.api.oidc.errors import NoRole, ProviderUnavailable, SignInRefused
 from streams.api.oidc.provider import Attempt, Provider, configured_provider
 from streams.api.oidc.settings import OidcSettings
+from streams.doctor.sign_in import check_sign_in
 from tests.support.identity_providers import CLIENT_ID, CLIENT_SECRET, StandInProvider, oidc_env
 from tests.support.loopback_services import Reply
 from tests.support.ports import free_port
@@ -229,6 +232,18 @@ async def test_a_private_authority_is_trusted_only_if_it_is_named():
 def test_a_wrong_setting_is_named(changes, message):
     with pytest.raises(ConfigurationError, match=message):
         settings(**changes)
+
+
+async def test_doctor_asks_the_provider_only_if_there_is_one(stand_in):
+    async def states():
+        return [finding.state async for finding in check_sign_in(Settings.load())]
+
+    assert await states() == []
+    variables = oidc_env(stand_in.url) | {"ADMIN_API_KEY": "a-key"}
+    Path(".env").write_text("".join(f"{name}={value}\n" for name, value in variables.items()))
+    assert await states() == ["ok"]
+    stand_in.replies[DISCOVERY] = Reply(503)
+    assert await states() == ["warn"]
 
 
 def test_roles_need_the_admin_key_to_be_set():
