@@ -25,7 +25,7 @@ class ApiSettings(EnvSettings):
     """How long a login lasts."""
     dashboard_refresh_s: float = Field(default=10, gt=0)
     """How often an open dashboard page refreshes itself."""
-    policy_trial_max_events: int = Field(default=20_000, ge=1)
+    policy_trial_max_events: int = Field(default=10_000, ge=1)
     """The most events that a trial in the policy editor replays. Of more, it takes the latest."""
     policy_trial_timeout_s: float = Field(default=120, gt=0)
     """How long a trial may take. A proxy in front of the API must wait as long for the page."""

@@ -180,4 +180,5 @@ def test_a_trial_ends_with_its_request_or_at_its_time_limit(site, admin):
         answer = press(hasty.logged_in(), "trial", BIG, days=14)
         assert ("was stopped after 0.3 seconds" in answer.text, fields_of(answer.text)["text"]) == (True, BIG)
         assert not trials_of(hasty)
-    eventually(lambda: not trials_of(site))
+    eventually(lambda: f"POST {EDITOR} 400" in site.service.output)  # A trial that ran to its end would give 200.
+    assert not trials_of(site)
