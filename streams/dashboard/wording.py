@@ -7,7 +7,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from schemas.currencies import decimals_of
+from streams.offline.number_wording import cut_off as cut_off
+from streams.offline.number_wording import money as money
 
 _UNITS = ((86_400, "d"), (3600, "h"), (60, "min"))
 _ENTITY_NOUNS = {"ip": "IP address", "phone": "phone number"}
@@ -29,10 +30,6 @@ def probability(share: float) -> str:
     return ">99.9%" if share > 0.999 else percent(share)
 
 
-def cut_off(share: float) -> str:
-    return f"{share * 100:.4g}%"
-
-
 def duration(seconds: float | None) -> str:
     if seconds is None:
         return "–"
@@ -49,13 +46,6 @@ def utc(moment: datetime) -> str:
         return f"{moment.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC"
     except OverflowError:
         return moment.isoformat()
-
-
-def money(minor_units: int, currency: str | None) -> str:
-    if currency is None:
-        return f"{minor_units:,} minor units"
-    decimals = decimals_of(currency)
-    return f"{minor_units / 10**decimals:,.{decimals}f} {currency.upper()}"
 
 
 def words(code: str) -> str:

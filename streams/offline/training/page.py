@@ -1,8 +1,8 @@
 """The report as one HTML page that loads nothing and runs no script."""
 
-from streams.dashboard.wording import cut_off, money
 from streams.offline.backtest.wording import percent, problem_text
 from streams.offline.html_page import render
+from streams.offline.number_wording import cut_off, money
 from streams.offline.training import plots, wording
 from streams.offline.training.report import TrainingReport
 

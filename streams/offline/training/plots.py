@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from scoring.model.document import Feature
-from streams.dashboard.wording import money
+from streams.offline.number_wording import money
 from streams.offline.training.feature_words import span
 from streams.offline.training.figures import CalibrationBand
 from streams.offline.training.report import LearnedFeature
