@@ -30,7 +30,9 @@ PATHS = [
 
 
 def traffic():
-    ours = [signup(n, occurred_at=None, email=address(n, "mailinator.com")) for n in range(6)]
+    ours = [
+        signup(n, occurred_at=None, email=address(n, "yopmail.com" if n == 2 else "mailinator.com")) for n in range(6)
+    ]
     ours += [referred(n, occurred_at=None, by=f"u{n}") for n in range(6, 10)]
     ours += [failed_intent(0), charge(0, failed=True, outcome={"risk_level": "highest"})]
     demo = [each for each in islice(demo_events(), 250) if each.get("type") in ("signup", "order")]
@@ -43,6 +45,8 @@ def answers(site):
     for answer in found.values():
         if "unique" in answer:
             del answer["consumer_lag"]
+            for top in answer["busiest"].values():  # Which of the many with one event are named is chance.
+                top[:] = [each for each in top if each["events"] > 1]
     return found
 
 
