@@ -1,18 +1,13 @@
-"""Reading stored decisions: by id, by job, and by what they have in common."""
+"""Reading stored decisions: by id, by job, and by an entity key."""
 
 from collections.abc import AsyncIterator, Sequence
 from datetime import datetime
-from typing import Literal, NamedTuple
 
 from schemas import Decision
 from schemas.events import EventType
-from schemas.parsing import readers
-from schemas.parsing.address import parse_address
 from scoring.clock import microseconds
-from scoring.entities.inbox import canonical_inbox, repaired_inbox
+from scoring.entities.inbox import repaired_inbox
 from scoring.entities.keys import EntityKeys, entity_keys_of_decision
-from scoring.entities.network import line_and_subnet
-from scoring.entities.phone import canonical_phone
 from scoring.entities.scopes import Scopes
 from scoring.features import windows
 from scoring.features.tables import series_key
@@ -30,27 +25,6 @@ from scoring.store.records import (
     record_key,
     ref_of_job,
 )
-
-Searchable = Literal[
-    "email",
-    "phone",
-    "user_id",
-    "order_id",
-    "referrer_id",
-    "ip_address",
-    "device_fingerprint",
-    "card_fingerprint",
-    "subnet",
-    "private_domain",
-]
-_LINKING: tuple[Searchable, ...] = ("device_fingerprint", "email", "phone", "card_fingerprint", "ip_address")
-
-
-class Linked(NamedTuple):
-    total: int
-    """How many other accounts the entity's index holds."""
-    latest: list[Decision]
-    """The latest decision of each, for the most recent few."""
 
 
 class Archive:
@@ -106,36 +80,13 @@ class Archive:
                 scopes.append(record.scope if (record := DecisionRecord.unpack(value)) else "")
         return scopes
 
-    async def search(
-        self, entity: Searchable, value: str, limit: int = 50, since: datetime | None = None
-    ) -> list[Decision]:
-        """The newest decisions with this entity. An email finds its whole inbox, and an IPv6 address its /64.
-
-        A subnet (in CIDR form, or by any address in it) and a domain find only what their velocity tables hold.
-        """
-        counted = _as_counted(entity, value.strip())
-        entries = await self.entries(entity, counted)
+    async def recent(self, entity: str, key: str, limit: int, since: datetime | None = None) -> list[Decision]:
+        """The newest decisions with this entity key. A subnet and a domain find only what their tables hold."""
+        entries = await self.entries(entity, key)
         since_us = microseconds(since) if since else -(2**63)
         refs = dict.fromkeys(entry.id for entry in sorted(entries, reverse=True) if entry.at_us >= since_us)
         found = await self.latest(list(refs)[:limit])
-        return [each for each in found if entity != "email" or entity_keys_of_decision(each).get("email") == counted]
-
-    async def linked_accounts(self, decision: Decision, limit: int = 10) -> dict[Searchable, Linked]:
-        """Other accounts that share the decision's device, inbox, phone, card or IP."""
-        entities, own_ref = self.entities_of(decision), self.ref(decision.event_type, decision.event_id)
-        own = (
-            self._hasher.entity("user_id", entities["user_id"])[: journal.TAG_BYTES] if "user_id" in entities else None
-        )
-        linked = {}
-        for entity in _LINKING:
-            refs: dict[bytes, bytes] = {}
-            for entry in await self.entries(entity, entities.get(entity)):
-                is_anonymous = entry.value == journal.NO_TAG
-                if entry.value != own and entry.id != own_ref and not (is_anonymous and entry.id[-1:] != b"s"):
-                    refs.setdefault(entry.id if is_anonymous else entry.value, entry.id)
-            if latest := await self.latest(list(refs.values())[:limit]):
-                linked[entity] = Linked(len(refs), latest)
-        return linked
+        return [each for each in found if entity != "email" or entity_keys_of_decision(each).get("email") == key]
 
     async def everything(self) -> AsyncIterator[list[Decision]]:
         """The revisions of every stored event, in no order. This scans the keyspace."""
@@ -159,10 +110,8 @@ class Archive:
         records = map(DecisionRecord.unpack, await operations.get_all(self._store, keys))
         return [decisions_in(record) for record in records if record]
 
-    async def entries(self, entity: Searchable, value: str | None) -> list[journal.JournalEntry]:
+    async def entries(self, entity: str, value: str) -> list[journal.JournalEntry]:
         """What is indexed under an entity. An inbox's entries can include those of a mistyped or corrected twin."""
-        if not value:
-            return []
         if entity in self._shapes.of:
             filed_under = filter(None, (value, repaired_inbox(value) if entity == "email" else None))
             keys = [index_key(self._hasher.entity(entity, each)) for each in filed_under]
@@ -178,20 +127,3 @@ class Archive:
 
 def decisions_in(record: DecisionRecord) -> list[Decision]:
     return [Decision.model_validate_json(revision.raw) for revision in record.revisions]
-
-
-def _as_counted(entity: Searchable, value: str) -> str | None:
-    if entity == "email":
-        return canonical_inbox(address) if (address := parse_address(value)) else None
-    if entity == "phone":
-        return canonical_phone(value)
-    if entity in ("ip_address", "subnet"):
-        try:
-            network = line_and_subnet(readers.read_ip(value.partition("/")[0]))
-        except readers.Unreadable:
-            return None
-        if network is None:
-            return None
-        line, subnet = network
-        return subnet if entity == "subnet" else line
-    return value.lower() if entity == "private_domain" else value

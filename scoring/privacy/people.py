@@ -1,11 +1,10 @@
 """Find all that belongs to one person, starting from an inbox, an account or a phone number."""
 
 from dataclasses import dataclass, field
-from typing import cast
 
 from schemas import Decision, EventRejected
 from schemas.parsing.address import parse_address
-from scoring.archive import Archive, Searchable
+from scoring.archive import Archive
 from scoring.entities.inbox import canonical_inbox
 from scoring.entities.placeholders import Placeholders
 from scoring.lists import tidy_value
@@ -103,7 +102,7 @@ class PersonFinder:
         """The latest revision of every stored event that has this entity key, by its ref."""
         entity, value = identity
         archive = self._archive
-        entries = await archive.entries(cast(Searchable, entity), value)
+        entries = await archive.entries(entity, value)
         address = parse_address(value) if entity == "email" else None
         # A full index has dropped entries. A malformed address has no index, and one with loose dots once had none.
         if len(entries) >= CAPACITY or _is_malformed(identity) or (address and address.has_loose_dots):

@@ -48,7 +48,7 @@ async def update(store: Store, key: bytes, change: Callable[[bytes], bytes], ttl
 
 
 async def move_to_own_keys(store: Store, keys: Sequence[bytes]) -> None:
-    """Unpack those of the keys that are packed journals, so that ordinary commands reach them. Each keeps its expiry."""
+    """Unpack any packed journals among the keys, so that ordinary commands reach them. Each keeps its expiry."""
     await run(store, keys, [()] * len(keys))
 
 

@@ -69,7 +69,7 @@ async def test_a_label_moves_from_the_framed_inbox_to_the_look_alike(release, sh
 async def test_each_address_finds_and_erases_its_own_events(release, shared, scorer, named, erased):
     addresses = [REAL, LOOK_ALIKE, "ana@@gmail", "a..b.@docomo.ne.jp"]
     release.score(*(signup(n, email=email, user_id=None) for n, email in enumerate(addresses)), **shared)
-    assert [each.event_id for each in await scorer.engine.archive.search("email", LOOK_ALIKE)] == ["s1"]
+    assert [each.event_id for each in await scorer.engine.archive.recent("email", LOOK_ALIKE, 50)] == ["s1"]
     await scorer.engine.forget(email=named)
     left = {each[0].event_id async for each in scorer.engine.archive.everything()}
     assert left == {"s0", "s1", "s2", "s3"} - {erased}

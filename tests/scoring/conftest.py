@@ -26,7 +26,8 @@ async def open_scorer(store_url, clock, tmp_path):
             if policy is not None:
                 settings["policy_file"] = tmp_path / "policy.yaml"
                 settings["policy_file"].write_text(policy)
-            chosen = Settings.load(**{"offline": True, "redis_url": store_url, "hash_secret": "for tests"} | settings)
+            usual = {"offline": True, "redis_url": store_url, "hash_secret": "for tests", "store_format": 2}
+            chosen = Settings.load(**usual | settings)
             return Scorer(await stack.enter_async_context(Engine.open(chosen, clock=clock)))
 
         yield open_one

@@ -57,7 +57,7 @@ async def test_the_lists_and_the_pushed_policy_are_kept_and_put_back(configured,
 
 async def test_each_loss_is_reported_once_with_its_size(configured, open_scorer, caplog):
     other, counted = await open_scorer(), losses_counted()
-    keys = len(await configured.dump())
+    keys = len([key async for key in configured.engine.store.scan(b"*")])
     await empty(configured)
     await asyncio.gather(*(each.last(signup(n)) for n, each in enumerate([configured, other] * 4)))
     await configured.engine.ping()

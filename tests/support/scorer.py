@@ -5,6 +5,7 @@ import time
 
 from schemas import Ignored, read_event
 from scoring import Outcome
+from scoring.store import operations
 from scoring.store.records import DecisionRecord, record_key
 
 REORDER = {"EARLY_REORDER", "BUSY_HOUR", "BUSY_DAY"}
@@ -43,11 +44,19 @@ class Scorer:
         refs = [self.engine.archive.ref(event["type"], event["event_id"]) for event in events]
         assert all(await self.engine.store.pipeline([("DEL", record_key(ref)) for ref in set(refs)]))
 
+    async def keys(self, pattern):
+        """The keys that match. Packed journals are first moved to keys of their own."""
+        store = self.engine.store
+        hashes = [key async for key in store.scan(b"fs:{??}packed:*")]
+        for key, fields in zip(hashes, await store.pipeline([("HKEYS", key) for key in hashes]), strict=True):
+            await operations.move_to_own_keys(store, [key.partition(b"packed")[0] + field for field in fields])
+        return [key async for key in store.scan(pattern) if not key.endswith(b"}packed")]
+
     async def dump(self):
         """Every key with all that it holds as one string of bytes, records unpacked."""
         store, reads = self.engine.store, {b"hash": ["HGETALL"], b"set": ["SMEMBERS"], b"string": ["GET"]}
         reads |= {b"list": ["LRANGE", 0, -1], b"zset": ["ZRANGE", 0, -1], b"stream": ["XRANGE", "-", "+"]}
-        keys = [key async for key in store.scan(b"*")]
+        keys = await self.keys(b"*")
         kinds = await store.pipeline([("TYPE", key) for key in keys])
         commands = []
         for key, kind in zip(keys, kinds, strict=True):

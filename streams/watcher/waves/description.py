@@ -72,7 +72,7 @@ async def _accounts_on(engine: Engine, key: WaveKey, start_s: float) -> list[str
     if key.dimension not in ENTITY_OF:
         return []
     since = _moment(start_s - _ADDRESS_LOOK_BACK_S) if key.dimension in ("ip", "subnet") else None
-    decisions = await engine.archive.search(ENTITY_OF[key.dimension], key.value, 5 * _MOST_ACCOUNTS, since)
+    decisions = await engine.archive.recent(ENTITY_OF[key.dimension], key.value, 5 * _MOST_ACCOUNTS, since)
     scopes = await engine.archive.scopes(decisions)
     return [
         engine.archive.account_of(each) for each, scope in zip(decisions, scopes, strict=True) if scope == key.scope

@@ -10,13 +10,12 @@ from pydantic import BaseModel, Field
 from schemas import Decision
 from schemas.alerts import WaveDimension
 from scoring import Engine
-from scoring.archive import Searchable
 from streams.agents.inbox import Record
 from streams.agents.outlet import letter_for
 from streams.kafka.publisher import Outgoing
 from streams.watcher.servers import Servers
 
-ENTITY_OF: dict[WaveDimension, Searchable] = {
+ENTITY_OF: dict[WaveDimension, str] = {
     "ip": "ip_address",
     "subnet": "subnet",
     "device": "device_fingerprint",

@@ -76,7 +76,7 @@ async def test_a_number_is_listed_and_found_in_any_spelling(scorer):
     entry = ListEntry(list="block", kind="phone", value="+1 (202) 555-0143", added_at=datetime.now(UTC))
     await scorer.engine.lists.add([entry])
     assert codes(await scorer.last(by_phone(0))) == {"BLOCK_LISTED"}
-    assert [each.event_id for each in await scorer.engine.archive.search("phone", "+1 202 555 0143")] == ["s0"]
+    assert [each.event_id for each in await scorer.engine.archive.recent("phone", "+12025550143", 50)] == ["s0"]
     with pytest.raises(ListValueInvalid, match="country code"):
         await scorer.engine.lists.add([entry.model_copy(update={"value": "555 0143"})])
     assert await scorer.engine.lists.remove("block", "phone", PHONE)

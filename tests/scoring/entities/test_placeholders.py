@@ -43,7 +43,6 @@ async def test_ids_that_only_resemble_one_are_real(scorer):
 async def test_one_fraud_does_not_label_a_placeholder(scorer, shared):
     stranger = await scorer.last(order(0, **shared), feedback("o0", "fraud"), order(1, 2 * DAY, **shared))
     assert codes(stranger) == set()
-    assert await scorer.engine.archive.linked_accounts(stranger) == {}
 
 
 async def test_a_placeholder_joins_no_order_and_refers_nobody(scorer):

@@ -116,9 +116,9 @@ async def test_a_site_wide_share_is_unknown_for_an_event_that_is_older_than_all_
 async def test_erasure_takes_the_tables_that_name_the_person_among_other_keys(open_scorer):
     scorer = await open_scorer(table("by: [user_id, metadata.shop], fraud: count"))
     await scorer.all(order(0, metadata=SHOP), feedback("o0", "fraud", HOUR))
-    assert [key async for key in scorer.engine.store.scan(b"fs:{??}l*")]
+    assert await scorer.keys(b"fs:{??}l*")
     await scorer.engine.forget(user_id="u0")
-    assert [key async for key in scorer.engine.store.scan(b"fs:{??}[lf]*")] == []
+    assert await scorer.keys(b"fs:{??}[lf]*") == []
     assert await values(scorer, order(0, occurred_at=None, event_id="back", metadata=SHOP)) == [0]
 
 

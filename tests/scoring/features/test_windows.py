@@ -116,7 +116,7 @@ async def test_a_hot_key_saturates_and_stays_small(scorer):
     assert last.velocity["orders_ip_1h"] == 1000
     assert "ORDER_IP_VELOCITY" in codes(last)
     store = scorer.engine.store
-    sizes = await store.pipeline([("STRLEN", key) async for key in store.scan(b"fs:{??}[vt]*")])
+    sizes = await store.pipeline([("STRLEN", key) for key in await scorer.keys(b"fs:{??}[vt]*")])
     assert 2000 * TAGGED.size <= max(sizes) <= 3000 * TAGGED.size
 
 

@@ -1,5 +1,6 @@
 import pytest
 
+from scoring.entities.network import line_and_subnet
 from scoring.store.records import record_key
 from tests.support.events import DAY, START, charge, feedback, signup
 
@@ -37,7 +38,7 @@ async def test_ip_addresses_go_when_their_time_is_up(open_scorer, clock, setting
 
     async def stored(ip):
         await scorer.engine.maintain()
-        return bool(await scorer.engine.archive.search("ip_address", ip)) or any(
+        return bool(await scorer.engine.archive.recent("ip_address", line_and_subnet(ip)[0], 50)) or any(
             ip.encode() in value.lower() for value in (await scorer.dump()).values()
         )
 

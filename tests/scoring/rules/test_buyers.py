@@ -89,9 +89,9 @@ async def test_a_new_device_and_country_just_before_an_order(scorer, place, wait
 
 async def test_erasure_takes_an_accounts_places(scorer):
     await scorer.all(signup(0, device_fingerprint="own"))
-    assert [key async for key in scorer.engine.store.scan(b"fs:{??}p*")]
+    assert await scorer.keys(b"fs:{??}p*")
     await scorer.engine.forget(user_id="u0")
-    assert not [key async for key in scorer.engine.store.scan(b"fs:{??}p*")]
+    assert not await scorer.keys(b"fs:{??}p*")
 
 
 async def test_guesses_at_one_account_never_lock_its_owner_out(scorer):
