@@ -131,6 +131,8 @@ class Payment(Output):
 class ReferralVerdict(Output):
     referrer_id: str
     kind: ReferralKind
+    referrer_ip: str | None = only_when_present()
+    """As the signup gave it. It is removed with the event's own address, and when the referrer is forgotten."""
     credit: int | float | None = None
     is_suspicious: bool
     status: Literal["credited", "pending", "rejected"]

@@ -11,6 +11,8 @@ _FIRST_INVOICE = "Subscription creation"
 PAYMENT_TYPES = (*CHARGE_TYPES, *_INTENT_TYPES, "setup_intent.succeeded", "setup_intent.setup_failed")
 STATED_3D_SECURE = "stated_by_source"
 """No key of Stripe's. In a charge that we wrote, it holds `authenticated` as the record had it, or null."""
+STATED_FIELDS = "stated_by_export"
+"""No key of Stripe's. In an exported payment, it holds the fields that the rest of the object would give otherwise."""
 
 
 def payment_fields(kind: str, subject: Mapping[str, Any], event_id: Any) -> dict[str, Any]:
@@ -56,7 +58,7 @@ def payment_fields(kind: str, subject: Mapping[str, Any], event_id: Any) -> dict
         "shipping_country": value_at(subject.get("shipping") or charge.get("shipping"), "address", "country"),
         "radar": outcome and outcome | {"rule": id_of(outcome.get("rule"))},
         "checks": value_at(card, "checks") or _checks_of_source(card),
-    }
+    } | as_object(subject.get(STATED_FIELDS))
 
 
 def _instrument(method: Any) -> Mapping[str, Any]:

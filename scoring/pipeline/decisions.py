@@ -159,6 +159,7 @@ def _referral(policy: Policy, referral: Referral, evaluation: Evaluation, enrich
     verdict = ReferralVerdict(
         referrer_id=referral.referrer_id,
         kind=referral.kind,
+        referrer_ip=referral.referrer_ip,
         credit=referral.credit,
         is_suspicious=len(hits) > 1 if is_repeated else bool(hits),  # A form that is sent twice needs no analyst.
         status=_referral_status(evaluation.summary.action, enrichment),

@@ -1,7 +1,11 @@
 """`fraudstream train`"""
 
+import asyncio
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TextIO, cast
 
 import typer
 
@@ -10,6 +14,8 @@ from scoring.policy.in_force import local_policy
 from streams.cli import _file_options as flags
 from streams.cli._outputs import check_destination, title_of, write_output
 from streams.cli._progress import showing_progress
+from streams.cli._stored_events import Filter, FromHistory, chosen_filter
+from streams.cli.export import write_export
 from streams.offline.backtest.history import load_history
 from streams.offline.backtest.wording import problem_text
 from streams.offline.terminal_text import printable
@@ -23,7 +29,12 @@ _DEFAULTS = TrainingOptions()
 
 @app.command()
 def train(
-    file: flags.File,
+    file: Annotated[
+        Path | None,
+        typer.Argument(help="JSON Lines, JSON, CSV, TSV, .xlsx or Parquet; - for standard input.", allow_dash=True),
+    ] = None,
+    from_history: FromHistory = False,
+    history_filter: Filter = None,
     out: Annotated[Path, typer.Option(help="Where to write the model.")] = Path("model.json"),
     entities: Annotated[
         list[str] | None,
@@ -70,6 +81,9 @@ def train(
     labels: flags.Labels = None,
 ) -> None:
     """Learn a model from labelled history, for a policy to name. Exits 1 if any line was an error."""
+    history_filter = chosen_filter(from_history, history_filter)
+    if (file is None) == (history_filter is None):
+        raise typer.BadParameter("give either a file, or --history or --filter", param_hint="FILE")
     settings = Settings.load(**flags.engine_overrides(policy, offline))
     types = flags.declared_types(settings)
     reading = flags.file_options(
@@ -97,7 +111,8 @@ def train(
     with showing_progress() as progress:
         progress.begin("Reading the history")
         garbage.collect_rarely()
-        history = load_history(file, reading, flags.note, label_delay=options.label_delay, shows_legit=False)
+        with nullcontext(file) if file else _exported(history_filter or "") as path:
+            history = load_history(path, reading, flags.note, label_delay=options.label_delay, shows_legit=False)
         garbage.collect_rarely()  # Again, so that the history is never scanned during the replay.
         flags.note_lookups(settings)
         try:
@@ -113,8 +128,19 @@ def train(
     else:
         terminal.print_report(report, out)
     if html:
-        write_output(html, page.render_page(report, title_of(file)))
+        write_output(html, page.render_page(report, title_of(file) if file else "the history"))
     raise typer.Exit(1 if report.errors else 0)
+
+
+@contextmanager
+def _exported(history_filter: str) -> Iterator[Path]:
+    """The history's matches, in a file that only this user can read, and that is deleted afterwards."""
+    with tempfile.NamedTemporaryFile("w", encoding="utf-8", prefix="fraudstream-", suffix=".jsonl") as file:
+        events, _ = asyncio.run(write_export(cast(TextIO, file), history_filter))
+        if not events:
+            raise CannotTrain("no event of the history matches" if history_filter else "the history is empty")
+        file.flush()
+        yield Path(file.name)
 
 
 def _rate(flag: str, percent: float) -> float:

@@ -7,7 +7,10 @@ from typing import Any, TextIO
 
 from schemas import Decision
 from schemas.decisions import Payment
-from schemas.events import SCORED_MODELS
+from schemas.events import SCORED_MODELS, Referral
+from schemas.stripe import StripePayment
+from schemas.stripe.payments import STATED_FIELDS, payment_fields
+from scoring.entities.phone import canonical_phone
 from streams.offline.files.columns import PAST_DECISION
 from streams.offline.files.spreadsheet import guarded
 
@@ -23,6 +26,8 @@ _FIRST_COLUMNS = [
 _EVENT_FIELDS = [name for model in SCORED_MODELS for name in model.readers]
 COLUMNS = list(dict.fromkeys((*_FIRST_COLUMNS, *_EVENT_FIELDS)))
 """The columns of release 0.1 keep their places."""
+_IN_THE_ENVELOPE = ("type", "schema_version", "event_id", "occurred_at", "livemode", "stripe_account")
+_PAYMENT_FIELDS = [name for name in StripePayment.readers if name not in (*_IN_THE_ENVELOPE, "radar", "checks")]
 
 
 def history_row(revisions: Sequence[Decision]) -> Row:
@@ -45,17 +50,25 @@ def history_row(revisions: Sequence[Decision]) -> Row:
 
 def _event(decision: Decision) -> Row:
     row = decision.model_dump(mode="json", include=set(COLUMNS) - {"referral"}) | {"type": decision.event_type}
-    row |= (decision.attributes or {}) | {"phone": decision.normalized_phone or decision.phone}
+    row |= (decision.attributes or {}) | {"phone": _phone(decision)}
     if decision.referral:
-        row["referral"] = decision.referral.model_dump(include={"referrer_id", "kind", "credit"}, exclude_none=True)
+        row["referral"] = decision.referral.model_dump(include=set(Referral.model_fields), exclude_none=True)
     if decision.tri_risk:
         row["scores"] = decision.tri_risk.model_dump(include={"email", "ip", "phone"}, exclude_none=True)
-    if decision.event_type == "order":
+    if decision.event_type == "order" and decision.ip_address is None:  # Its country cannot be found again.
         row["ip_country"] = decision.signals.ip_country_code
     if payment := decision.payment:
         row["card_fingerprint"] = payment.card_fingerprint
         row |= {"stripe_event": _stripe_event(decision, payment)} if payment.stripe_type else {"type": "payment_failed"}
     return row
+
+
+def _phone(decision: Decision) -> str | None:
+    """As typed, unless it took `DEFAULT_PHONE_COUNTRY` to read it."""
+    country = decision.billing_country or (decision.attributes or {}).get("country")
+    if decision.phone and canonical_phone(decision.phone, country) == decision.normalized_phone:
+        return decision.phone
+    return decision.normalized_phone or decision.phone
 
 
 def _stripe_event(decision: Decision, payment: Payment) -> Row:
@@ -73,7 +86,7 @@ def _stripe_event(decision: Decision, payment: Payment) -> Row:
     }
     details = {"type": told.get("payment_method_type"), "card": card}
     address = {"country": decision.billing_country, "postal_code": told.get("postal_code")}
-    billing = {"email": decision.email, "phone": decision.phone, "address": address}
+    billing = {"email": decision.email, "phone": _phone(decision), "address": address}
     advice = {"advice_code": told.get("advice_code")}
     charge: Row = {
         "id": payment.charge_id,
@@ -94,7 +107,7 @@ def _stripe_event(decision: Decision, payment: Payment) -> Row:
             "last_payment_error": error if payment.failed else None,
             "payment_method": None if payment.failed or payment.charge_id else method,
         }
-    metadata = (decision.metadata or {}) | _from_checkout(decision, payment)
+    metadata = decision.metadata or {}
     customer = payment.customer or (None if metadata.get("user_id") else decision.user_id)
     subject |= {"amount": decision.amount, "currency": decision.currency, "customer": customer}
     subject["shipping"] = {"address": {"country": told.get("shipping_country")}}
@@ -108,14 +121,20 @@ def _stripe_event(decision: Decision, payment: Payment) -> Row:
         "account": payment.account,
     }
     body: Row = _without_nulls(envelope | {"data": {"object": subject}})
-    body["data"]["object"]["metadata"] = metadata
+    written = body["data"]["object"]
+    written["metadata"] = metadata
+    if stated := _not_in_webhook(decision, written):
+        written[STATED_FIELDS] = stated
     return body
 
 
-def _from_checkout(decision: Decision, payment: Payment) -> Row:
-    """The session is not exported, so the account and order that it named go into the payment's metadata."""
-    named = {"user_id": decision.user_id, "order_id": decision.order_id} if payment.checkout_session else {}
-    return {name: value for name, value in named.items() if value}
+def _not_in_webhook(decision: Decision, subject: Row) -> Row:
+    """The fields that Stripe's object would not give back, such as what a Checkout session or an order had added."""
+    known = decision.event_fields() | {"phone": _phone(decision)}
+    read = payment_fields(known["stripe_type"], subject, decision.event_id)
+    known["metadata"] = known["metadata"] or {}
+    known["off_session"] = known.get("off_session", False)  # Release 0.1 did not tell.
+    return {name: known.get(name) for name in _PAYMENT_FIELDS if known.get(name) != read.get(name)}
 
 
 def _without_nulls(value: Any) -> Any:

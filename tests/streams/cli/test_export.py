@@ -1,5 +1,6 @@
 import csv
 import io
+import time
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import pytest
 
 from schemas import read_event
 from scoring import Engine, Settings
+from streams.history.importing import import_store
 from tests.support.events import (
     DAY,
     OWN_TYPE,
@@ -24,6 +26,7 @@ from tests.support.events import (
     withdrawal,
 )
 from tests.support.files import entries
+from tests.support.history import history_of
 from tests.support.processes import fraudstream
 
 SECRET = "a-hash-secret-that-only-tests-use"
@@ -57,7 +60,7 @@ REVIEWS = [feedback("s1", "fraud", DAY), feedback("s1", "legit", 2 * DAY, note="
 async def decided(events, **settings):
     Path("p.yaml").write_text(OWN_TYPE)
     async with Engine.open(Settings.load(offline=True, policy_file="p.yaml", **settings)) as engine:
-        differing = {"decision_id", "decided_at", "ip_country"}  # An export states the country that was found.
+        differing = {"decision_id", "decided_at"}
         return [o.decision.model_dump(exclude=differing) for o in await engine.process(events)]
 
 
@@ -100,3 +103,24 @@ async def test_an_orders_card_fields_are_exported(redis_url, form):
     await decided([read_event(order(0, **card))], redis_url=redis_url, hash_secret=SECRET)
     (entry,) = entries(fraudstream("export", "--format", form, REDIS_URL=redis_url, HASH_SECRET=SECRET).stdout)
     assert {name: getattr(entry.event, name) for name in card} == card
+
+
+async def test_export_and_train_read_the_history(first_decisions, redis_url, tmp_path):
+    where = {"REDIS_URL": redis_url, "HASH_SECRET": SECRET, "DATABASE_URL": f"sqlite:///{tmp_path}/history.db"}
+    where["IP_RETENTION_DAYS"] = 36_500
+    settings = Settings.load(offline=True, redis_url=redis_url, hash_secret=SECRET, ip_retention_days=36_500)
+    async with (
+        Engine.open(settings) as engine,
+        history_of(engine, where["DATABASE_URL"]) as history,
+    ):
+        await import_store(engine, history.database, history.projection, time.time())
+
+    whole = fraudstream("export", "--history", **where)
+    assert sorted(whole.stdout.splitlines()) == sorted(fraudstream("export", **where).stdout.splitlines())
+    assert "has not caught up" in whole.stderr
+    fraud = fraudstream("export", "--filter", "label:fraud", "--format", "csv", **where)
+    assert [entry.event.event_id for entry in entries(fraud.stdout)] == ["evt_charge_4"]
+    refused = fraudstream("export", "--filter", "action:maybe", "--format", "csv", **where)
+    assert (refused.stdout, refused.returncode != 0, "action" in refused.stderr) == ("", True, True)
+    too_few = fraudstream("train", "--offline", "--filter", "type:payment", **where)
+    assert "the history has 1 and 0. 6 have no label" in too_few.stderr
