@@ -88,7 +88,8 @@ def test_an_analyst_finds_and_reviews_an_own_event_and_lists_its_phone(site):
     assert site.admin.get("/api/v1/admin/reviews", params={"kind": "withdrawl"}).status_code == 400
 
     analyst = site.logged_in()
-    assert "Withdrawals" in analyst.get("/dashboard/reviews").text and " others" in analyst.get("/dashboard").text
+    assert "Withdrawals" in analyst.get("/dashboard/reviews?state=open").text
+    assert " others" in analyst.get("/dashboard").text
     (ref,) = re.findall(r'data-ref="(\w+)"', analyst.get("/dashboard/search", params={"q": "+1 202 555 0110"}).text)
     assert "+12025550110" in analyst.get(f"/dashboard/decisions/{ref}").text
     form = {"csrf_token": csrf_token(analyst), "ref": ref}
