@@ -15,7 +15,7 @@ def meaning_of(policy: Policy, code: str) -> str:
     if rule and rule.when and not policy.has_built_in(code):
         return f"A rule of your own policy. It fires when {rule.when}"
     if code not in RULES:
-        return "This rule is no longer in the policy."
+        return "This rule is not in the policy in force."
     limits = rule.limits if rule else {}
     about = " ".join(_DOCS_LINK.sub(r"\1", RULES[code].about).split())
     about = _QUOTED_NAME.sub(lambda name: str(limits.get(name[1], name[1])), about)

@@ -23,7 +23,7 @@ from streams.history.history import History
 
 router = page_router()
 
-_HISTORY_TIMEOUT_S = 5
+_HISTORY_TIMEOUT_S = 3
 
 
 class _Case(NamedTuple):

@@ -12,7 +12,7 @@ from streams.dashboard.routing import page_router
 from streams.history.errors import FilterInvalid
 from streams.history.figures import Period, Timeline
 from streams.history.filters import term
-from streams.history.rankings import DIMENSIONS
+from streams.history.rankings import DIMENSIONS, MOST_RANKED
 from streams.history.search import Breakdown
 
 router = page_router()
@@ -41,6 +41,7 @@ async def overview(services: Services, request: Request, period: Period | None =
         in_last_day=_filter_of(last_day),
         chart=stacked_bars(counts, timedelta(seconds=timeline.step_s)),
         rankings={dimension: await history.busiest(dimension, limit=6) for dimension in DIMENSIONS},
+        most_ranked=MOST_RANKED,
         queued=await history.count("is:queued"),
         waves=await _waves(services),
         signups=[item.decision for item in (await history.latest("type:signup", limit=_ROWS)).items],

@@ -30,7 +30,7 @@ from streams.history.history import History
 router = page_router()
 
 _SAMPLE = 5
-_LIVE_WITHIN, _IN_FLIGHT_S = timedelta(seconds=5), 1.0
+_LIVE_WITHIN, _IN_FLIGHT_S = timedelta(seconds=5), 0.5
 
 
 @router.post("/reviews")

@@ -6,12 +6,13 @@ from datetime import UTC, datetime
 from itertools import islice
 
 import pytest
+import redis
 
 from schemas import AttackWaveAlert
 from streams.dashboard.session import COOKIE
 from streams.history.filters import term
 from streams.offline.simulation import demo_events
-from tests.support.api import log_in, own_site, site_on
+from tests.support.api import clear_data, log_in, own_site, site_on
 from tests.support.events import address, order, referred, signup
 from tests.support.pages import found, page, ref_of, refs, submit, words
 from tests.support.processes import eventually
@@ -30,12 +31,6 @@ def site(tmp_path_factory):
         yield running
 
 
-@pytest.fixture(scope="module")
-def empty_site(tmp_path_factory):
-    with own_site(tmp_path_factory.mktemp("empty")) as running:
-        yield running
-
-
 @pytest.fixture
 def analyst(site):
     return site.logged_in()
@@ -47,14 +42,16 @@ def one_of_each_form(links):
     return list({re.sub(varying, "", link): link for link in sorted(links)}.values())
 
 
-@pytest.mark.parametrize("path", PAGES)
-def test_each_page_works_on_an_empty_store_under_a_strict_policy(empty_site, path):
-    answer = empty_site.logged_in().get(f"/dashboard{path}")
-    policy = answer.headers["Content-Security-Policy"]
-    assert (answer.status_code, answer.headers["Cache-Control"]) == (200, "no-store")
-    assert "default-src 'none'" in policy and "unsafe" not in policy
-    assert 'class="empty"' in answer.text
-    assert not re.search(r'<style|\sstyle=|\son\w+=|<script(?![^>]*src=)|(src|href)="(?![/#]\w)', answer.text)
+def test_each_page_works_on_an_empty_store_under_a_strict_policy(site, analyst):
+    with redis.Redis.from_url(site.deployment.env["REDIS_URL"]) as store:
+        clear_data(store, site)
+    for path in PAGES:
+        answer = analyst.get(f"/dashboard{path}")
+        policy = answer.headers["Content-Security-Policy"]
+        assert (answer.status_code, answer.headers["Cache-Control"]) == (200, "no-store"), path
+        assert "default-src 'none'" in policy and "unsafe" not in policy
+        assert 'class="empty"' in answer.text, path
+        assert not re.search(r'<style|\sstyle=|\son\w+=|<script(?![^>]*src=)|(src|href)="(?![/#]\w)', answer.text)
 
 
 def test_the_session_is_a_guarded_cookie_that_ends_with_logout(site):

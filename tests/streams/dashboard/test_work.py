@@ -10,6 +10,7 @@ import pytest
 
 from tests.support.api import own_site, site_on
 from tests.support.events import HOUR, START, address, order, signup
+from tests.support.identity_providers import StandInProvider, oidc_env
 from tests.support.pages import follow, found, page, press, ref_of, refs, submit, words
 
 THROWAWAY = "mailinator.com"
@@ -190,6 +191,22 @@ def test_a_narrow_entry_shows_its_traffic_and_needs_no_more(ana, crowd):
     assert "It would have matched 1 of the" in words(preview) and "broad" not in preview
     listed = press(ana, preview, "/lists")
     assert "Added." in listed and "No entries" in press(ana, listed, "/lists/remove")
+
+
+def test_a_viewer_gets_no_control_that_changes_something(site, ana):
+    site.score(order(80, billing_country="FR"))
+    site.score(signup(80))
+    submit(ana, "/reviews", label="fraud", ref=ref_of(ana, "s80"))
+    submit(ana, "/lists", list="block", kind="user", value="u80")
+    paths = ["", "/reviews", "/decisions?filter=u80&done=fraud&batch=b", f"/decisions/{ref_of(ana, 'o80')}", "/audit"]
+    paths += ["/lists", "/lists/new?list=allow&kind=user&value=u80", "/verdicts?filter=u80", "/entities/user?value=u80"]
+    control = r'method="post" action="/dashboard/(?!logout)[^>]*>\s*<input|name="ref"|/lists/new|Judge all \d|Undo…'
+    with StandInProvider() as provider, site_on(site.deployment, **oidc_env(provider.url)) as with_roles:
+        viewer = with_roles.client()
+        approval = provider.approve(viewer.get("/dashboard/oidc/start").headers["Location"], roles="viewer")
+        viewer.get("/dashboard/oidc/callback", params=approval)
+        assert [path for path in paths if re.search(control, page(viewer, path))] == []
+    assert [path for path in paths if re.search(control, page(ana, path))] == paths[1:]
 
 
 def test_without_the_database_pages_say_so_and_a_decision_is_still_shown_and_judged(site, ana):
