@@ -10,7 +10,6 @@ from streams.history.filters import ENTITY_TERMS
 from streams.history.search import Breakdown, Item
 
 MOST_READ = 1000
-IMPACT_DAYS = 7
 
 _LINKING = ("user", "email", "phone", "device", "card", "ip", "referrer")
 _MOST_LINKED = 20

@@ -25,6 +25,7 @@ from streams.history.status import Status, status_of
 from streams.history.writer import Writer
 
 _STREAM_PAGE = 500
+_BUSY_WEEK = 500_000
 _STATUS_TIMEOUT_S = 1
 
 
@@ -98,15 +99,16 @@ class History:
         return await asyncio.to_thread(entities.summarise, name, whole, next(iter(first), None), latest, placeholders)
 
     async def list_impact(self, name: ListName, kind: ListKind, value: str) -> Impact:
-        """The recent events that an entry would match. On the allow list, an address may match fewer spellings.
+        """The events that an entry would match, of the last week or, where that is busy, of the last day.
 
-        Raises `ListValueInvalid`.
+        On the allow list, an address may match fewer spellings. Raises `ListValueInvalid`.
         """
-        listed, recent = tidy_value(kind, value), f"after:{entities.IMPACT_DAYS}d"
+        listed = tidy_value(kind, value)
         if kind == "ip" and ":" in listed and "/" not in listed:
             listed += "/128"
-        text = f"{term(kind, listed)} {recent}"
-        return Impact(text, entities.IMPACT_DAYS, await self.breakdown(text), await self.count(recent))
+        days = 7 if await self.count("after:7d") <= _BUSY_WEEK else 1
+        text = f"{term(kind, listed)} after:{days}d"
+        return Impact(text, days, await self.breakdown(text), await self.count(f"after:{days}d"))
 
     async def reviews(self, offset: int = 0, limit: int = 50) -> tuple[int, list[Decision]]:
         """How many revisions reviews have made, and a page of them, newest first."""
