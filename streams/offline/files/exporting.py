@@ -131,7 +131,7 @@ def _stripe_event(decision: Decision, payment: Payment) -> Row:
 def _not_in_webhook(decision: Decision, subject: Row) -> Row:
     """The fields that Stripe's object would not give back, such as what a Checkout session or an order had added."""
     known = decision.event_fields() | {"phone": _phone(decision)}
-    read = payment_fields(known["stripe_type"], subject, decision.event_id)
+    read = payment_fields(str(known["stripe_type"]), subject, decision.event_id)
     known["metadata"] = known["metadata"] or {}
     known["off_session"] = known.get("off_session", False)  # Release 0.1 did not tell.
     return {name: known.get(name) for name in _PAYMENT_FIELDS if known.get(name) != read.get(name)}
