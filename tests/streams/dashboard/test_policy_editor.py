@@ -13,6 +13,7 @@ import pytest
 from tests.support.api import csrf_token, own_site, site_on
 from tests.support.events import DAY, HOUR, OWN_TYPE, START, feedback, home_ip, login, order, signup, withdrawal
 from tests.support.models import model_policy, model_text
+from tests.support.pages import words
 from tests.support.processes import eventually
 from tests.support.watching import with_engine
 
@@ -40,10 +41,6 @@ def push_as_ben(site, text, **more):
 
 def last_push(site):
     return with_engine(site.deployment, lambda engine: engine.policies.history())[-1]
-
-
-def words(markup):
-    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", markup)).split())
 
 
 def fields_of(markup):
