@@ -123,10 +123,11 @@ document.addEventListener("change", (event) => {
 });
 
 // A second press while thousands are being judged would give every verdict twice.
-document.getElementById("confirm")?.addEventListener("submit", (event) => {
+document.addEventListener("submit", (event) => {
+  if (!event.target.matches("form[action^='/dashboard/verdicts']")) return;
   if (isLeaving) return event.preventDefault();
   isLeaving = true;
-  event.submitter.setAttribute("aria-busy", "true");
+  event.submitter?.setAttribute("aria-busy", "true");
 });
 
 review?.addEventListener("submit", (event) => {
@@ -142,6 +143,7 @@ review?.addEventListener("submit", (event) => {
 
 addEventListener("pageshow", () => {
   isLeaving = false;
+  for (const button of all("[aria-busy]")) button.removeAttribute("aria-busy");
   const index = rows().findIndex((row) => row.dataset.ref === sessionStorage.getItem("cursor"));
   sessionStorage.removeItem("cursor");
   if (index >= 0) moveTo(index);
