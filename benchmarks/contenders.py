@@ -1,9 +1,11 @@
 """The programs that are compared, and how each one's output is checked."""
 
+import atexit
 import json
 import shutil
 import subprocess
 import sys
+import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
@@ -65,10 +67,9 @@ def _quix_python() -> str:
 
 
 @cache
-def _release_python() -> str:
-    home = ROOT / ".cache" / "release"
-    shutil.rmtree(home, ignore_errors=True)
-    home.mkdir(parents=True)
+def release_python() -> str:
+    home = Path(tempfile.mkdtemp(prefix="fraudstream-release-"))
+    atexit.register(shutil.rmtree, home)
     return str(install_release(home) / "python")
 
 
@@ -81,6 +82,6 @@ CONTENDERS = {
     "quix": Contender("(b) Quix Streams, counting", _peer("quix_counts", _quix_python), len(KEYS), _counted),
     "tables": Contender("(c) Faust tables, counting", _peer("faust_tables"), len(KEYS), _counted),
     "worker": _worker("(d) fraudstream worker", lambda: FRAUDSTREAM),
-    "release": _worker("The worker of release 0.1.0", lambda: [_release_python(), "-I", "-m", "streams"]),
+    "release": _worker("The worker of release 0.1.0", lambda: [release_python(), "-I", "-m", "streams"]),
     "base": Contender("The worker's Faust base, copying", _peer("batch_copy"), 1, _copied),
 }

@@ -26,13 +26,13 @@ def lines(name):
     return (SAMPLES / f"{name}.jsonl").read_bytes().splitlines()
 
 
-@pytest.fixture
-async def scorer(redis_url):
+@pytest.fixture(params=[None, 2], ids=["as it is", "moved to format 2"])
+async def scorer(redis_url, request):
     with redis.Redis.from_url(redis_url) as store:
         for command in map(json.loads, lines("store")):
             store.execute_command(command[0], *(word.encode("latin-1") for word in command[1:]))
     settings = Settings(offline=True, redis_url=redis_url, hash_secret="the secret of the samples")
-    async with Engine.open(settings, clock=lambda: NOW) as engine:
+    async with Engine.open(settings.model_copy(update={"store_format": request.param}), clock=lambda: NOW) as engine:
         yield Scorer(engine)
 
 

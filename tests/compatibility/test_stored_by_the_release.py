@@ -187,3 +187,16 @@ async def test_the_release_scores_on_beside_a_pushed_model_and_reads_its_decisio
     assert "model" not in theirs and codes(ours.decision) == {"MODEL_RISK"}
     read = "import sys, schemas; print(schemas.Decision.model_validate_json(sys.stdin.read()).risk_summary.action)"
     assert release.python(read, ours.revisions[0].raw.decode()).strip() == "CHALLENGE"
+
+
+async def test_its_store_moves_to_format_2_only_when_asked_and_then_refuses_it(release, shared):
+    release.score(signup(0, device_fingerprint="d"), **shared)
+    async with open_engine(shared) as engine:
+        await engine.maintain()
+        assert engine.store.format_version == 1
+    async with open_engine(shared, store_format=2) as engine:
+        decision = await engine.score(referred(1, 1, by="u0", device_fingerprint="d"))
+        assert ("SELF_REFERRAL" in codes(decision), decision.velocity["signups_device_24h"]) == (True, 2)
+        assert (await engine.forget(user_id="u0")).decisions == 1
+    with pytest.raises(AssertionError, match="has format 2"):
+        release.score(signup(2), **shared)
