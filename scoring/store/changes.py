@@ -1,5 +1,6 @@
 """What the history cannot learn from the topic of decisions. Each kind waits for it in a capped Redis stream."""
 
+import time
 from collections.abc import AsyncIterator, Callable, Sequence
 from typing import Annotated, Literal
 
@@ -16,6 +17,7 @@ CAPACITY = 20_000
 _CHANGES_KEY, _UNPUBLISHED_KEY = b"fs:{config}changes", b"fs:{config}unpublished"
 _REF_BYTES = DIGEST_BYTES + 1
 _PAGE = 500
+_KEPT_S = 30 * 86_400
 
 
 class _Change(BaseModel):
@@ -69,7 +71,8 @@ class ChangeLog:
         self._store = store
 
     async def add(self, changes: Sequence[Change]) -> None:
-        await self._store.pipeline([_append(_CHANGES_KEY, change.model_dump_json()) for change in changes])
+        oldest = ("XTRIM", _CHANGES_KEY, "MINID", int((time.time() - _KEPT_S) * 1000))
+        await self._store.pipeline([*_append(_CHANGES_KEY, [change.model_dump_json() for change in changes]), oldest])
 
     async def labels_lifted(self, kind: str, value: str, count: int, by: str | None) -> None:
         await self.add([LabelChange(kind=kind, value=value, count=count, by=by)])
@@ -95,7 +98,7 @@ class Unpublished:
 
     async def add(self, refs: Sequence[bytes]) -> None:
         if refs:
-            await self._store.command(*_append(_UNPUBLISHED_KEY, b"".join(refs)))
+            await self._store.pipeline(_append(_UNPUBLISHED_KEY, [b"".join(refs)]))
 
     async def after(self, position: str) -> AsyncIterator[tuple[str, list[bytes]]]:
         """In pages, oldest first, each with the position of its end."""
@@ -104,8 +107,8 @@ class Unpublished:
             yield page[-1][0], [joined[start : start + _REF_BYTES] for start in range(0, len(joined), _REF_BYTES)]
 
 
-def _append(key: bytes, value: str | bytes) -> tuple[object, ...]:
-    return "XADD", key, "MAXLEN", "~", CAPACITY, "*", "v", value
+def _append(key: bytes, values: Sequence[str | bytes]) -> list[tuple[object, ...]]:
+    return [*(("XADD", key, "MAXLEN", "~", CAPACITY, "*", "v", value) for value in values), ("EXPIRE", key, _KEPT_S)]
 
 
 async def _pages(store: Store, key: bytes, position: str, size: int) -> AsyncIterator[list[tuple[str, bytes]]]:

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections.abc import AsyncIterator, Iterator, Sequence
-from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
+from contextlib import AsyncExitStack, aclosing, asynccontextmanager, contextmanager, suppress
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -14,12 +14,11 @@ from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
 from scoring.errors import ConfigurationError, StoreUnavailable
+from scoring.store.coalescing import Coalescer, Command
 from scoring.store.namespace import NAMESPACED, KeyPrefix
 from scoring.store.settings import StoreSettings
 
 log = logging.getLogger(__name__)
-
-Command = Sequence[Any]
 
 _AWAY = (
     exceptions.ConnectionError,
@@ -54,6 +53,7 @@ class Store:
         self.format_version = 1
         """As `marker.check` last found it."""
         self._prefix = prefix
+        self._coalescer = Coalescer(self._execute)
 
     def without_namespace(self) -> "Store":
         """The same server, as an installation with no `NAMESPACE` sees it."""
@@ -72,10 +72,7 @@ class Store:
         if self._prefix:
             commands = [self._prefix.add_to_command(command) for command in commands]
         with self.reachable():
-            pipeline: Any = self.client.pipeline(transaction=False)
-            for command in commands:
-                pipeline.execute_command(*command)
-            results: list[Any] = await pipeline.execute(raise_on_error=False)
+            results = await self._coalescer.run(commands)
             # redis-py would raise these too, but with the command and its personal data in the message.
             for result in results:
                 if isinstance(result, Exception) and not isinstance(result, expected):
@@ -102,6 +99,17 @@ class Store:
         with self.reachable(), suppress(exceptions.ResponseError):
             return int(await (client.dbsize(target_nodes=client.PRIMARIES) if self.is_cluster else client.dbsize()))
         return None
+
+    async def aclose(self) -> None:
+        """End the round trips whose callers have left. The client stays open."""
+        await self._coalescer.aclose()
+
+    async def _execute(self, commands: Sequence[Command]) -> list[Any]:
+        pipeline: Any = self.client.pipeline(transaction=False)
+        for command in commands:
+            pipeline.execute_command(*command)
+        results: list[Any] = await pipeline.execute(raise_on_error=False)
+        return results
 
     async def _reconnect(self) -> None:
         """After a failover behind one address, only new connections reach the new primary. A cluster redirects."""
@@ -175,7 +183,7 @@ async def connect(url: str, settings: StoreSettings) -> AsyncIterator[Store]:
                 await client.initialize()
         if prefix:
             log.info("NAMESPACE is %s: our topics, consumer groups and keys carry that prefix", prefix.namespace)
-        yield Store(client, where, prefix)
+        yield await stack.enter_async_context(aclosing(Store(client, where, prefix)))
 
 
 async def _key_prefix(client: Any, namespace: str, where: str) -> KeyPrefix:

@@ -21,8 +21,8 @@ from streams.history.filters import term
 from streams.history.history import History
 
 MOST_JUDGED = 10_000
-_CHUNK = 50
-_CHUNKS_AT_ONCE = 8
+_CHUNK = 20
+_CHUNKS_AT_ONCE = 32
 
 
 class Judged(BaseModel):

@@ -24,7 +24,7 @@ class _Alert(BaseModel):
 
 
 def happened_at(raw_alert: bytes) -> datetime | None:
-    """The time of its undo or verdict, else of its event or wave, else of the alert itself. None if it does not tell."""
+    """The time of its undo or verdict, else of its event or wave, else of the alert. None if it does not tell."""
     try:
         alert = _Alert.model_validate_json(raw_alert)
     except ValidationError:

@@ -16,7 +16,7 @@ from tests.support.scorer import Clock
 
 OPEN_TO_ALL = {
     *("/docs", "/docs/oauth2-redirect", "/openapi.json", "/metrics", "/healthz", "/readyz"),
-    *("/", "/dashboard/login", "/dashboard/logout"),
+    *("/", "/dashboard/login", "/dashboard/logout", "/dashboard/oidc/start", "/dashboard/oidc/callback"),
     "/webhooks/stripe",  # Its signature guards it.
 }
 # A new route is tested as guarded unless it is named above.

@@ -69,7 +69,7 @@ def test_a_loss_and_rules_that_can_never_fire_are_shown(embedded_deployment, red
     done = embedded_deployment.run("doctor", POLICY_FILE="p.yaml", **KEYS, **OFFLINE)
     warned = "\n".join(line for line in done.stdout.splitlines() if line.startswith("warn"))
     assert [
-        warned.count(text) for text in ("p.yaml:2: ", "pushed policy:2: ", "The store was emptied. It held 3 keys")
+        warned.count(text) for text in ("p.yaml:2: ", "pushed policy:2: ", "The store was emptied. It held 4 keys")
     ] == [1, 1, 1]
 
 

@@ -27,10 +27,12 @@ async def states(history):
     return {state: ids for state in ("open", "legit", "fraud") if (ids := await queued(history, state))}
 
 
-async def test_what_is_flagged_waits_under_its_kind(scorer, history):
+async def test_what_is_flagged_waits_under_its_kind(scorer, history, clock):
     business = signup(2, referral={"referrer_id": "u2", "kind": "business"})
     flagged = [throwaway(0), referred(1, by="u1"), business, order(3, billing_country="FR"), charge(4, outcome=HIGHEST)]
-    await scorer.all(*flagged, signup(5), order(6), referred(7))
+    for event in (*flagged, signup(5), order(6), referred(7)):
+        await scorer.all(event)
+        clock.now += 1
     kinds = ["signup", "customer_referral", "business_referral", "order", "payment"]
     assert [await queued(history, kind=kind) for kind in kinds] == [["s0"], ["s1"], ["s2"], ["o3"], ["evt_charge_4"]]
 
