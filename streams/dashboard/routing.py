@@ -1,6 +1,7 @@
 """What holds for every page: its headers, its cookie, and failures that are pages too."""
 
 from collections.abc import Callable, Coroutine
+from contextlib import nullcontext
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
@@ -13,6 +14,7 @@ from streams.api.services import Services
 from streams.dashboard.links import own_page
 from streams.dashboard.rendering import render
 from streams.dashboard.session import LoginNeeded, admitted, set_cookie
+from streams.history.history import catching_up_once
 
 HOME = "/dashboard"
 
@@ -31,7 +33,8 @@ class PageRoute(APIRoute):
 
         async def handle_page(request: Request) -> Response:
             try:
-                response = await handle(request)
+                with catching_up_once() if request.method == "GET" else nullcontext():
+                    response = await handle(request)
             except LoginNeeded:
                 wanted = f"{request.url.path}?{request.url.query}".rstrip("?") if request.method == "GET" else HOME
                 response = back_to(f"{HOME}/login", **({} if wanted == HOME else {"next": wanted}))

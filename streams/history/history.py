@@ -1,7 +1,9 @@
 """The history as its readers see it."""
 
 import asyncio
-from collections.abc import AsyncIterator, Collection
+from collections.abc import AsyncIterator, Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from schemas import Decision, FraudstreamError
@@ -27,6 +29,17 @@ from streams.history.writer import Writer
 _STREAM_PAGE = 500
 _BUSY_WEEK = 500_000
 _STATUS_TIMEOUT_S = 1
+_CAUGHT_UP: ContextVar[set["History"]] = ContextVar("caught_up")
+
+
+@contextmanager
+def catching_up_once() -> Iterator[None]:
+    """For a request that changes nothing and reads several times: only its first read takes in what is new."""
+    token = _CAUGHT_UP.set(set())
+    try:
+        yield
+    finally:
+        _CAUGHT_UP.reset(token)
 
 
 class History:
@@ -147,9 +160,12 @@ class History:
         return status_of(self._reached, self._clock(), problem)
 
     async def _catch_up(self) -> None:
-        if self._projector:
-            await self._projector.until_current()
-        await self.projection.catch_up_with_store()
+        caught_up = _CAUGHT_UP.get(set())
+        if self not in caught_up:
+            if self._projector:
+                await self._projector.until_current()
+            await self.projection.catch_up_with_store()
+            caught_up.add(self)
 
     async def _selection(self, text: str) -> Selection:
         terms, waves = parse(text), {}

@@ -8,6 +8,7 @@ from streams.history.importing import import_store
 from streams.history.opening import open_history
 from streams.history.settings import HistorySettings
 from streams.kafka.settings import KafkaSettings
+from streams.process.garbage import collect_rarely
 from streams.process.health import Health
 
 
@@ -18,6 +19,7 @@ async def serve_history(health: Health) -> None:
         Engine.open(settings) as engine,
         open_history(engine, HistorySettings.load(), following=kafka, may_be_new=True) as history,
     ):
+        collect_rarely()
         while True:
             problem = (await history.status()).problem
             health.state = "stopping" if health.stopping.is_set() else problem

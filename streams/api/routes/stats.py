@@ -15,6 +15,7 @@ from streams.api.errors import documented
 from streams.api.guards import admin_key
 from streams.api.services import Services
 from streams.history.figures import Period
+from streams.history.history import catching_up_once
 from streams.history.rankings import DIMENSIONS, MOST_RANKED, Busy, Dimension
 from streams.history.review_state import KINDS, Kind
 from streams.history.tally import RuleFigures
@@ -87,8 +88,10 @@ class HealthReport(BaseModel):
 
 @router.get("/stats/overview")
 async def overview(services: Services, period: Period = "24h") -> Overview:
-    timeline = await services.history.timeline(period)
-    rankings = {dimension: await services.history.busiest(dimension) for dimension in DIMENSIONS}
+    with catching_up_once():
+        timeline = await services.history.timeline(period)
+        rankings = {dimension: await services.history.busiest(dimension) for dimension in DIMENSIONS}
+        open_reviews = await services.history.count_by_kind("is:open")
     total = timeline.total
     return Overview(
         period=period,
@@ -102,7 +105,7 @@ async def overview(services: Services, period: Period = "24h") -> Overview:
         credit_withheld=total.credit_withheld,
         timeline=[Step(start=step.start, by_action=step.figures.by_action) for step in timeline.steps],
         rules=total.rules(),
-        open_reviews=dict.fromkeys(KINDS, 0) | await services.history.count_by_kind("is:open"),
+        open_reviews=dict.fromkeys(KINDS, 0) | open_reviews,
         unique={dimension: ranking.unique for dimension, ranking in rankings.items()},
         busiest={dimension: ranking.top for dimension, ranking in rankings.items()},
         attack_waves=[alert.data for alert in await services.engine.waves.recent()],
