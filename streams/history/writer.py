@@ -47,7 +47,7 @@ class Writer:
             old = old_bodies[held[ref]["id"]] if ref in held else {}
             try:
                 events.append(self._event(ref, new | old, old, held.get(ref)))
-            except (ValueError, OSError, KeyError):  # The second is how a malformed IP address is refused.
+            except (ValueError, OSError, KeyError, TypeError):  # The second is how a malformed IP address is refused.
                 metrics.UNREADABLE.inc()
                 log.warning("The history skips a record that no worker would write: its ref is %s", ref.hex())
         events = self._without_the_forgotten(connection, [each for each in events if not self._has_expired(each.row)])

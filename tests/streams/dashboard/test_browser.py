@@ -9,7 +9,6 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.api import ADMIN_KEY, own_site
-from tests.support.browser import chromium
 from tests.support.events import HOUR, START, address, order, signup
 from tests.support.models import model_policy, model_text
 from tests.support.receiver import Receiver
@@ -25,13 +24,6 @@ NEW_RULE = "rules:\n  RING_BROWSER: {events: [signup], when: 'event.user_agent =
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     with own_site(tmp_path_factory.mktemp("site"), worker=True, DASHBOARD_REFRESH_S=0.3) as running:
-        yield running
-
-
-@pytest.fixture(scope="module")
-def browser():
-    expect.set_options(timeout=60_000)
-    with chromium() as running:
         yield running
 
 

@@ -6,7 +6,6 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.api import own_site
-from tests.support.browser import chromium
 from tests.support.events import START, order
 from tests.support.identity_providers import oidc_env, real_provider
 from tests.support.ports import free_port
@@ -30,13 +29,6 @@ def site(tmp_path_factory):
         real_provider(folder, provider_port, settings["OIDC_REDIRECT_URL"], ACCOUNTS),
         own_site(folder, port=port, **settings) as running,
     ):
-        yield running
-
-
-@pytest.fixture(scope="module")
-def browser():
-    expect.set_options(timeout=60_000)
-    with chromium() as running:
         yield running
 
 
