@@ -53,7 +53,7 @@ class Archive:
         refs = [
             self.ref(each, event_id) for each in ([event_type] if event_type else self._policies.policy.event_types)
         ]
-        return [decisions_in(record) for record in await read_records(self._store, refs) if record]
+        return [record.decisions() for record in await read_records(self._store, refs) if record]
 
     async def latest(self, refs: Sequence[bytes]) -> list[Decision]:
         """The latest revision for each ref that is still stored, in order."""
@@ -108,7 +108,7 @@ class Archive:
 
     async def _read(self, keys: Sequence[bytes]) -> list[list[Decision]]:
         records = map(DecisionRecord.unpack, await operations.get_all(self._store, keys))
-        return [decisions_in(record) for record in records if record]
+        return [record.decisions() for record in records if record]
 
     async def entries(self, entity: str, value: str) -> list[journal.JournalEntry]:
         """What is indexed under an entity. An inbox's entries can include those of a mistyped or corrected twin."""
@@ -123,7 +123,3 @@ class Archive:
                     self._store, series_key(series.digest(self._hasher, value)), windows.shape_of(series, self._grace_s)
                 )
         return entries
-
-
-def decisions_in(record: DecisionRecord) -> list[Decision]:
-    return [Decision.model_validate_json(revision.raw) for revision in record.revisions]

@@ -1,7 +1,7 @@
 """Fraud labels on accounts, inboxes, phones, devices and cards: setting, listing and lifting them."""
 
 from collections.abc import Iterable
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Literal, NamedTuple, get_args
 
 from pydantic import BaseModel
@@ -10,7 +10,7 @@ from schemas import Decision
 from schemas.decisions import Review, only_when_present
 from schemas.events import EventType
 from schemas.parsing.address import parse_address
-from scoring.clock import Clock, microseconds, now
+from scoring.clock import Clock, microseconds, moment, now
 from scoring.entities.inbox import canonical_inbox, repaired_inbox
 from scoring.entities.scopes import Scopes
 from scoring.features.buyer_history import is_established
@@ -18,6 +18,7 @@ from scoring.lists import ENTITY_OF_ID_KIND, tidy_value
 from scoring.policy.in_force import PolicyInForce
 from scoring.review_history import withdrawn_reviews
 from scoring.store import entity_labels, journal, operations
+from scoring.store.changes import ChangeLog, LiftedLabels
 from scoring.store.connection import Store
 from scoring.store.entity_index import LABELLED, IndexShapes, index_key
 from scoring.store.entity_labels import VICTIM, BatchVerdict, EntityLabel, EntityLabels, labels_key
@@ -91,7 +92,14 @@ class Labels:
         labels = [self._described(*each, record) for each, record in zip(held.items(), records, strict=True)]
         return sorted(labels, key=lambda label: label.labelled_at, reverse=True)
 
-    async def lift(self, kind: LabelKind, value: str, stripe_account: str | None = None, livemode: bool = True) -> int:
+    async def lift(
+        self,
+        kind: LabelKind,
+        value: str,
+        stripe_account: str | None = None,
+        livemode: bool = True,
+        by: str | None = None,
+    ) -> int:
         """Lift the entity's labels, and return how many were in force. Only a newer verdict labels it again.
 
         The decisions keep their reviews, and the other entities that they used keep their labels.
@@ -101,6 +109,8 @@ class Labels:
             # A review may be dated a few minutes ahead.
             at_us = max(microseconds(now(self._clock)), *(label.reviewed_at_us + 1 for label in held.values()))
             await entity_labels.overrule_labels(self._store, digest, held, at_us)
+            lifted = LiftedLabels(kind=kind, value=tidy_value(kind, value), count=len(held), by=by)
+            await ChangeLog(self._store).add([lifted])
         return len(held)
 
     async def behind(self, decision: Decision) -> list[LabelBehind]:
@@ -218,7 +228,7 @@ class Labels:
         return self._hasher.entity(_ENTITY_OF_KIND[kind], value, scope)
 
     def _described(self, ref: bytes, held: EntityLabel, record: DecisionRecord | None) -> FraudLabel:
-        at = datetime.fromtimestamp(0, UTC) + timedelta(microseconds=held.reviewed_at_us)
+        at = moment(held.reviewed_at_us)
         expires_at = at + timedelta(seconds=self._lifetime_s)
         label = FraudLabel(labelled_at=at, expires_at=expires_at, event_type=TYPE_OF_LETTER.get(ref[-1:]))
         if record and (review := (decision := record.latest()).review):

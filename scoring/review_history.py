@@ -44,12 +44,8 @@ def review_before(revisions: Sequence[Decision], batch_id: str) -> Review | None
 def withdrawn_reviews(record: DecisionRecord) -> list[Review]:
     if not any(revision.cause.startswith(_WITHDRAWAL) for revision in record.revisions):
         return []
-    _, withdrawn = _standing_and_withdrawn(decisions_of(record))
+    _, withdrawn = _standing_and_withdrawn(record.decisions())
     return withdrawn
-
-
-def decisions_of(record: DecisionRecord) -> list[Decision]:
-    return [Decision.model_validate_json(revision.raw) for revision in record.revisions]
 
 
 def _standing_and_withdrawn(revisions: Sequence[Decision]) -> tuple[list[Review], list[Review]]:

@@ -44,7 +44,7 @@ class PolicyChange(_Change):
     restores: int | None
 
 
-class LabelChange(_Change):
+class LiftedLabels(_Change):
     change: Literal["label"] = "label"
     kind: str
     value: str
@@ -60,7 +60,7 @@ class Erasure(_Change):
     identities: list[bytes]
 
 
-Change = Annotated[ListChange | PolicyChange | LabelChange | Erasure, Field(discriminator="change")]
+Change = Annotated[ListChange | PolicyChange | LiftedLabels | Erasure, Field(discriminator="change")]
 CHANGE: TypeAdapter[Change] = TypeAdapter(Change)
 
 
@@ -74,18 +74,15 @@ class ChangeLog:
         oldest = ("XTRIM", _CHANGES_KEY, "MINID", int((time.time() - _KEPT_S) * 1000))
         await self._store.pipeline([*_append(_CHANGES_KEY, [change.model_dump_json() for change in changes]), oldest])
 
-    async def labels_lifted(self, kind: str, value: str, count: int, by: str | None) -> None:
-        await self.add([LabelChange(kind=kind, value=value, count=count, by=by)])
-
     async def after(self, position: str) -> AsyncIterator[list[tuple[str, Change]]]:
         """In pages, oldest first."""
-        async for page in _pages(self._store, _CHANGES_KEY, position, _PAGE):
+        async for page in _pages(self._store, _CHANGES_KEY, position):
             yield [(at, CHANGE.validate_json(value)) for at, value in page]
 
     async def remove_about(self, is_theirs: Callable[[str, str], bool]) -> None:
         """Remove the changes that name a person. `is_theirs` is given a kind and a value, as a list has them."""
         async for page in self.after(START):
-            named = [(at, each) for at, each in page if isinstance(each, ListChange | LabelChange)]
+            named = [(at, each) for at, each in page if isinstance(each, ListChange | LiftedLabels)]
             theirs = [at for at, each in named if each.value and is_theirs(each.kind, each.value)]
             await self._store.pipeline([("XDEL", _CHANGES_KEY, at) for at in theirs])
 
@@ -102,7 +99,7 @@ class Unpublished:
 
     async def after(self, position: str) -> AsyncIterator[tuple[str, list[bytes]]]:
         """In pages, oldest first, each with the position of its end."""
-        async for page in _pages(self._store, _UNPUBLISHED_KEY, position, _PAGE):
+        async for page in _pages(self._store, _UNPUBLISHED_KEY, position):
             joined = b"".join(value for _, value in page)
             yield page[-1][0], [joined[start : start + _REF_BYTES] for start in range(0, len(joined), _REF_BYTES)]
 
@@ -111,10 +108,10 @@ def _append(key: bytes, values: Sequence[str | bytes]) -> list[tuple[object, ...
     return [*(("XADD", key, "MAXLEN", "~", CAPACITY, "*", "v", value) for value in values), ("EXPIRE", key, _KEPT_S)]
 
 
-async def _pages(store: Store, key: bytes, position: str, size: int) -> AsyncIterator[list[tuple[str, bytes]]]:
-    while entries := await store.command("XRANGE", key, f"({position}", "+", "COUNT", size):
+async def _pages(store: Store, key: bytes, position: str) -> AsyncIterator[list[tuple[str, bytes]]]:
+    while entries := await store.command("XRANGE", key, f"({position}", "+", "COUNT", _PAGE):
         page = [(at.decode(), fields[b"v"]) for at, fields in entries]
         yield page
-        if len(page) < size:  # Or a reader would never finish while others write.
+        if len(page) < _PAGE:  # Or a reader would never finish while others write.
             return
         position = page[-1][0]

@@ -76,6 +76,10 @@ class DecisionRecord:
         """The revision in force."""
         return Decision.model_validate_json(self.revisions[-1].raw)
 
+    def decisions(self) -> list[Decision]:
+        """Every revision, oldest first."""
+        return [Decision.model_validate_json(revision.raw) for revision in self.revisions]
+
     def caused_by(self, cause: str) -> StoredRevision | None:
         return next((revision for revision in self.revisions if revision.cause == cause), None)
 

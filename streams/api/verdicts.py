@@ -13,7 +13,7 @@ from pydantic import BaseModel
 from schemas import Decision, FraudstreamError
 from schemas.events import Label
 from scoring import Engine
-from scoring.review_history import decisions_of, is_stale
+from scoring.review_history import is_stale
 from scoring.store.records import read_records
 from streams.api.errors import Refusal, refusal_for
 from streams.api.intake import Intake, stamp
@@ -125,7 +125,7 @@ class Verdicts:
     async def _revisions(self, refs: Sequence[bytes]) -> dict[bytes, list[Decision]]:
         """As the store has them, which may be ahead of the history. Feedback on any other event would only wait."""
         records = await read_records(self._engine.store, refs)
-        return {ref: decisions_of(record) for ref, record in zip(refs, records, strict=True) if record}
+        return {ref: record.decisions() for ref, record in zip(refs, records, strict=True) if record}
 
     async def _send(self, bodies: Sequence[Mapping[str, Any]]) -> int:
         """Returns how many were applied."""

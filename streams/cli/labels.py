@@ -8,8 +8,7 @@ from typing import Annotated, TypeVar
 import typer
 
 from scoring import Engine
-from scoring.labels import LabelKind
-from scoring.lists import tidy_value
+from scoring.labels import LabelKind, Labels
 from streams.cli._store import live_settings, operator
 from streams.cli._table import print_table
 
@@ -34,7 +33,7 @@ def show(
     as_json: Annotated[bool, typer.Option("--json", help="One JSON object a line.")] = False,
 ) -> None:
     """Print the labels that are in force, newest first."""
-    found = _with_engine(lambda engine: engine.labels.of(kind, value, stripe_account, not test_mode))
+    found = _with_labels(lambda labels: labels.of(kind, value, stripe_account, not test_mode))
     if as_json:
         for label in found:
             print(label.model_dump_json())
@@ -58,21 +57,15 @@ def show(
 @app.command()
 def lift(kind: Kind, value: str, stripe_account: Account = None, test_mode: TestMode = False) -> None:
     """Lift all its labels, even if their decisions have expired. Exits 1 if it had none."""
-
-    async def lift_them(engine: Engine) -> int:
-        if lifted := await engine.labels.lift(kind, value, stripe_account, not test_mode):
-            await engine.changes.labels_lifted(kind, tidy_value(kind, value), lifted, operator())
-        return lifted
-
-    if not (count := _with_engine(lift_them)):
+    if not (count := _with_labels(lambda labels: labels.lift(kind, value, stripe_account, not test_mode, operator()))):
         print(f"That {kind} has no fraud label.", file=sys.stderr)
         raise typer.Exit(1)
     print(f"Lifted {count}. Whatever else those events used keeps its labels.")
 
 
-def _with_engine(work: Callable[[Engine], Awaitable[_T]]) -> _T:
+def _with_labels(work: Callable[[Labels], Awaitable[_T]]) -> _T:
     async def run() -> _T:
         async with Engine.open(live_settings()) as engine:
-            return await work(engine)
+            return await work(engine.labels)
 
     return asyncio.run(run())

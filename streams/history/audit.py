@@ -9,7 +9,7 @@ from sqlalchemy import Connection, func, select
 from schemas import Decision
 from scoring.clock import microseconds, moment
 from scoring.lists import identity_of
-from scoring.store.changes import CHANGE, Change, Erasure, LabelChange, ListChange, PolicyChange
+from scoring.store.changes import CHANGE, Change, Erasure, LiftedLabels, ListChange, PolicyChange
 from streams.history import bodies
 from streams.history.keys import Keys, number
 from streams.history.rows import HeldEvent
@@ -50,7 +50,7 @@ def update(connection: Connection, keys: Keys, events: Sequence[HeldEvent]) -> N
 
 def add_change(connection: Connection, keys: Keys, position: str, change: Change) -> None:
     subject = None
-    if isinstance(change, ListChange | LabelChange) and change.value:
+    if isinstance(change, ListChange | LiftedLabels) and change.value:
         entity, value = identity_of(change.kind, change.value)
         subject = number(keys.hasher.entity(entity, value)) if entity else None
     row = {
@@ -138,7 +138,7 @@ def _summary(change: Change) -> str:
             return f"Pushed policy {change.version} as push {change.number}"
         case PolicyChange():
             return f"Rolled the policy back to push {change.restores}, version {change.version}"
-        case LabelChange():
+        case LiftedLabels():
             return f"Lifted the fraud labels of {change.kind} {change.value} ({change.count:,})"
         case Erasure():
             return "Erased a person"

@@ -8,7 +8,7 @@ from typing import Any
 
 from schemas import Decision, FraudstreamError
 from scoring import Engine
-from scoring.lists import ListKind, ListName, tidy_value
+from scoring.lists import ListKind, tidy_value
 from streams.history import audit, casework, entities, figures, progress, rankings, search
 from streams.history.audit import AuditKind, AuditPage
 from streams.history.casework import Claim, Note
@@ -111,7 +111,7 @@ class History:
         placeholders = self._engine.policy.placeholders
         return await asyncio.to_thread(entities.summarise, name, whole, next(iter(first), None), latest, placeholders)
 
-    async def list_impact(self, name: ListName, kind: ListKind, value: str) -> Impact:
+    async def list_impact(self, kind: ListKind, value: str) -> Impact:
         """The events that an entry would match, of the last week or, where that is busy, of the last day.
 
         On the allow list, an address may match fewer spellings. Raises `ListValueInvalid`.
@@ -119,9 +119,11 @@ class History:
         listed = tidy_value(kind, value)
         if kind == "ip" and ":" in listed and "/" not in listed:
             listed += "/128"
-        days = 7 if await self.count("after:7d") <= _BUSY_WEEK else 1
+        days, total = 7, await self.count("after:7d")
+        if total > _BUSY_WEEK:
+            days, total = 1, await self.count("after:1d")
         text = f"{term(kind, listed)} after:{days}d"
-        return Impact(text, days, await self.breakdown(text), await self.count(f"after:{days}d"))
+        return Impact(text, days, await self.breakdown(text), total)
 
     async def reviews(self, offset: int = 0, limit: int = 50) -> tuple[int, list[Decision]]:
         """How many revisions reviews have made, and a page of them, newest first."""

@@ -18,8 +18,8 @@ from scoring.pipeline.decisions import next_revision, with_review
 from scoring.pipeline.persist import DecisionStore, NewRevision
 from scoring.pipeline.revise.attempts import other_events_of_attempt
 from scoring.pipeline.revise.fraud_tables import FraudTables
-from scoring.pipeline.revise.withdrawals import WithdrawalReviser
-from scoring.review_history import decisions_of, is_stale, withdrawal_cause
+from scoring.pipeline.revise.withdrawals import AMBIGUOUS_TARGET, WithdrawalReviser
+from scoring.review_history import is_stale, withdrawal_cause
 from scoring.store import entity_labels, journal, operations, waiting
 from scoring.store.connection import Store
 from scoring.store.entity_index import Attempt, IndexShapes, index_key
@@ -37,9 +37,6 @@ _WAITING = Outcome(ignored=Ignored("target_unknown", "its target has no decision
 _SUPERSEDED = Outcome(ignored=Ignored("superseded", "a later review of its target stands, or its batch was undone"))
 _GONE = Outcome(ignored=Ignored("forgotten", "the person behind its target was forgotten"))
 _EXPIRED = Outcome(ignored=Ignored("target_expired", "the charge's decision has expired; only fraud labels changed"))
-_AMBIGUOUS = Outcome(
-    error=EventRejected("ambiguous_target", "events of several types have this id; add target_event_type")
-)
 
 _Revise = Callable[[DecisionRecord, Decision], NewRevision | None]
 
@@ -102,7 +99,7 @@ class ReviewReviser:
                 return _WAITING
         # Feedback that waited belongs in its target's outcome, even if we apply it before the target's process does.
         has_waited = await self._is_waiting(key, pending)
-        outcome = await self._apply(targets[0], pending, has_waited) if len(targets) == 1 else _AMBIGUOUS
+        outcome = await self._apply(targets[0], pending, has_waited) if len(targets) == 1 else AMBIGUOUS_TARGET
         if has_waited:
             await waiting.remove(self.store, key, pending)
         return outcome
@@ -175,7 +172,7 @@ class ReviewReviser:
         records = {other: record for other, record in read if record}
         reviews = {other: review for other, record in records.items() if (review := record.latest().review)}
         is_refused = is_undone or any(
-            is_stale(decisions_of(record), batch_id, None, pending.seen_at) for record in records.values()
+            is_stale(record.decisions(), batch_id, None, pending.seen_at) for record in records.values()
         )
         revise = _no_revision if is_refused else partial(self._revise, pending, list(reviews.values()))
         outcome = await self._review_event(ref, pending, revise, is_published_with_event=has_waited)
@@ -231,7 +228,7 @@ class ReviewReviser:
         if review.batch_id and record.caused_by(withdrawal_cause(review.batch_id)):
             return None
         is_guarded = pending.seen_revision or pending.seen_at
-        if is_guarded and is_stale(decisions_of(record), review.batch_id, pending.seen_revision, pending.seen_at):
+        if is_guarded and is_stale(record.decisions(), review.batch_id, pending.seen_revision, pending.seen_at):
             return None
         for earlier in filter(None, (latest.review, *other_reviews)):
             if review.at < earlier.at or (pending.is_follow_up and review.label != earlier.label):

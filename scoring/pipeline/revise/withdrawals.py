@@ -14,7 +14,7 @@ from scoring.pipeline.decisions import next_revision, with_review, without_revie
 from scoring.pipeline.persist import DecisionStore, NewRevision
 from scoring.pipeline.revise.attempts import other_events_of_attempt
 from scoring.pipeline.revise.fraud_tables import FraudTables
-from scoring.review_history import decisions_of, is_stale, review_before, withdrawal_cause, withdrawn_reviews
+from scoring.review_history import is_stale, review_before, withdrawal_cause, withdrawn_reviews
 from scoring.store import entity_labels
 from scoring.store.connection import Store
 from scoring.store.entity_index import Attempt, IndexShapes
@@ -25,7 +25,7 @@ from scoring.store.records import DecisionRecord
 from scoring.store.verdict_batches import VerdictBatches
 
 _NOTHING_STANDS = Outcome(ignored=Ignored("superseded", "no verdict of that batch stands on its target"))
-_AMBIGUOUS = Outcome(
+AMBIGUOUS_TARGET = Outcome(
     error=EventRejected("ambiguous_target", "events of several types have this id; add target_event_type")
 )
 
@@ -53,7 +53,7 @@ class WithdrawalReviser:
         await self.batches.close(withdrawal.batch_id)
         targets = await self._stored(refs)
         if len(targets) != 1:
-            return _AMBIGUOUS if targets else _NOTHING_STANDS
+            return AMBIGUOUS_TARGET if targets else _NOTHING_STANDS
         (ref,) = targets
         others = await other_events_of_attempt(self.store, self.hasher, self.shapes, ref)
         other_refs = [entry.id for entry in others]
@@ -96,7 +96,7 @@ class WithdrawalReviser:
         def revise(record: DecisionRecord, latest: Decision) -> NewRevision | None:
             if latest.review is None or latest.review.batch_id != batch_id:
                 return None
-            revisions = decisions_of(record)
+            revisions = record.decisions()
             if is_stale(revisions, batch_id, seen_revision, seen_at):
                 return None
             decision = next_revision(latest, now(self.clock)).model_copy(update={"withdrawal": withdrawal})
@@ -123,7 +123,7 @@ def _is_reviewed_later(
     sibling: DecisionRecord, target: DecisionRecord, batch_id: str, seen_at: datetime | None
 ) -> bool:
     """Whether a colleague has since reviewed the attempt through another of its events."""
-    revisions, own = decisions_of(sibling), target.latest().review
+    revisions, own = sibling.decisions(), target.latest().review
     review = revisions[-1].review
     is_later = review is not None and own is not None and review.batch_id != batch_id and review.at > own.at
     return is_later or is_stale(revisions, batch_id, None, seen_at)

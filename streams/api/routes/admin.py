@@ -10,7 +10,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 from schemas import Decision, EventRejected
 from schemas.parsing import readers
 from scoring.labels import FraudLabel, LabelKind
-from scoring.lists import ListEntry, ListKind, ListName, tidy_value
+from scoring.lists import ListEntry, ListKind, ListName
 from streams.api.errors import Refusal, documented
 from streams.api.guards import admin_key
 from streams.api.known_types import require_type
@@ -158,7 +158,6 @@ async def lift_fraud_labels(
     """Lift them all, even if their decisions have expired. Only a newer verdict of fraud labels it again."""
     if not (lifted := await services.engine.labels.lift(kind, value, stripe_account, livemode)):
         raise Refusal(404, "not_found", f"that {kind} has no fraud label")
-    await services.engine.changes.labels_lifted(kind, tidy_value(kind, value), lifted, by=None)
     return {"lifted": lifted}
 
 

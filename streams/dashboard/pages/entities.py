@@ -90,7 +90,5 @@ async def lift_labels(
 ) -> Response:
     engine, lifted = services.engine, 0
     for each in entities:
-        if count := await engine.labels.lift(each.kind, each.value, each.stripe_account, each.livemode):
-            await engine.changes.labels_lifted(each.kind, each.value, count, reviewer)
-            lifted += count
+        lifted += await engine.labels.lift(each.kind, each.value, each.stripe_account, each.livemode, reviewer)
     return back_to(back, done="lifted", count=lifted)

@@ -66,7 +66,7 @@ async def preview_entry(
 ) -> Response:
     """What the entry would have matched lately, and the form that adds it."""
     value = await _value(services.engine.archive, kind, unquote(quoted_value) or value, ref)
-    impact = await _impact(services.history, name, kind, value)
+    impact = await _impact(services.history, kind, value)
     return render(
         request,
         "list_entry.html",
@@ -97,7 +97,7 @@ async def add_entry(
 ) -> Response:
     """A broad entry that is not confirmed leads to its preview instead."""
     value = await _value(services.engine.archive, kind, unquote(quoted_value) or value, ref)
-    if not is_confirmed and why_broad(name, kind, value, await _impact(services.history, name, kind, value)):
+    if not is_confirmed and why_broad(name, kind, value, await _impact(services.history, kind, value)):
         return back_to(f"{HOME}/lists/new", list=name, kind=kind, value=value, note=note, days=days or "", back=back)
     now = datetime.now(UTC)
     expires_at = now + timedelta(days=days) if days else None
@@ -116,10 +116,10 @@ async def _value(archive: Archive, kind: ListKind, typed: str, ref: str) -> str:
     return tidy_value(kind, typed)
 
 
-async def _impact(history: History, name: ListName, kind: ListKind, value: str) -> Impact | None:
+async def _impact(history: History, kind: ListKind, value: str) -> Impact | None:
     """None while the database is away, which must not keep anybody from blocking an attacker."""
     try:
-        return await history.list_impact(name, kind, value)
+        return await history.list_impact(kind, value)
     except HistoryUnavailable:
         return None
 

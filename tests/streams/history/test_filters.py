@@ -174,7 +174,7 @@ async def test_a_list_entry_shows_how_much_recent_traffic_it_would_hit(scorer, h
     now = [signup(n, occurred_at=None) for n in range(3)]
     await scorer.all(*now, signup(3, occurred_at=None, email="a@firm.com", ip_address="2601::1"), signup(4))
     entries = [("domain", "@Gmail.com"), ("ip", "0.0.0.0/0"), ("ip", "2601::2"), ("user", "u1")]
-    impacts = [await history.list_impact("block", *entry) for entry in entries]
+    impacts = [await history.list_impact(*entry) for entry in entries]
     assert [(each.matches.total, each.total) for each in impacts] == [(3, 4), (3, 4), (0, 4), (1, 4)]
 
 

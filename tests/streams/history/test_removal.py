@@ -35,7 +35,7 @@ async def her_traffic(scorer, history):
     await history.add_note(scorer.engine.archive.ref("signup", "s1"), "ana", "rang Zofia")
     entry = ListEntry(list="block", kind="email", value=HERS["email"], added_at=datetime.now(UTC))
     await scorer.engine.lists.add([entry])
-    await scorer.engine.changes.labels_lifted("user", "u-zofia", 1, "ana")
+    await scorer.engine.labels.lift("user", "u-zofia", by="ana")
     assert "zofia" in await dump(history)
     return messages
 
